@@ -13,7 +13,6 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/downstream"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
-	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
 // exempter is what we need of dnssecvalidate.
@@ -81,7 +80,7 @@ func (h *handler) answer(ctx context.Context, w dns.ResponseWriter, plain *dns.M
 	case reply == nil:
 		return new(dns.Msg).SetRcode(plain, rcode), err
 	case reply.Truncated && q.wantsChain && (q.client.Stream || q.datagramAddress):
-		if whole, err := downstream.AskAgain(ctx, h.next, upstream.Request{Msg: plain, ForClient: true, Client: q.client}); err == nil {
+		if whole, err := downstream.AskAgain(ctx, h.next, q.client, plain); err == nil {
 			return whole, nil
 		}
 	}

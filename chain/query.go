@@ -19,14 +19,13 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/downstream"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
-	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
 // query is what a client's options and transport ask for and allow.
 type query struct {
 	name   dnsname.Name
 	qtype  uint16
-	client upstream.Client
+	client downstream.Client
 
 	wantsChain bool
 	trustPoint dnsname.Name // none for discovery

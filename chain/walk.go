@@ -12,7 +12,6 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/downstream"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
-	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
 const (
@@ -36,7 +35,7 @@ type link struct {
 type walker struct {
 	*handler
 	ctx     context.Context
-	client  upstream.Client
+	client  downstream.Client
 	lookups map[lookupKey]*lookup
 	links   []link
 	checker dnssec.Checker // bounds the NSEC3 hashes
@@ -103,7 +102,7 @@ func (w *walker) start(name dnsname.Name, qtype uint16) *lookup {
 	w.lookups[key] = l
 	go func() {
 		defer close(l.done)
-		reply, err := downstream.AskWhole(w.ctx, w.next, upstream.Request{Msg: edns.Query(name.String(), qtype), Client: w.client})
+		reply, err := downstream.AskWhole(w.ctx, w.next, w.client, edns.Query(name.String(), qtype))
 		if err == nil && !reply.Truncated && (reply.Rcode == dns.RcodeSuccess || reply.Rcode == dns.RcodeNameError) {
 			l.reply = reply
 		}

@@ -35,10 +35,11 @@ type handler struct {
 func newHandler(s *settings, router *downstream.Router) *handler {
 	h := &handler{
 		anchors: s.config.Anchors, router: router, zones: s.zones, now: s.config.Now,
-		notes: newNotebook(s.config.Capacity), meter: &meter{Exchanger: router}, failures: newFailureLog(s.config),
+		notes: newNotebook(s.config.Capacity), meter: &meter{}, failures: newFailureLog(s.config),
 	}
 	config := s.config
-	config.Exchanger, config.CountChecks, config.CountGuesses = h.meter, h.meter.countChecks, h.meter.countGuesses
+	config.Exchanger = router
+	config.CountQuery, config.CountChecks, config.CountGuesses = h.meter.countQuery, h.meter.countChecks, h.meter.countGuesses
 	h.Validator = validator.New(config)
 	h.exemptions = newExemptionWatch(s, h.Validator)
 	return h

@@ -19,7 +19,6 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/anchor"
 	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
-	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
 
@@ -78,7 +77,6 @@ type series struct {
 // meter counts one server block's work. What no client asked for goes under the block's first address.
 type meter struct {
 	blockLabels
-	upstream.Exchanger
 	usedGuesses, wastedGuesses prometheus.Counter
 	ds, dnskey, other, checks  prometheus.Counter
 	byServer                   sync.Map // of *series
@@ -134,9 +132,9 @@ func (m *meter) countGuesses(used, wasted int) {
 	m.wastedGuesses.Add(float64(wasted))
 }
 
-// Exchange counts the validator's queries on their way upstream.
-func (m *meter) Exchange(ctx context.Context, req upstream.Request) (upstream.Response, error) {
-	switch req.Msg.Question[0].Qtype {
+// countQuery counts one of the validator's queries on its way upstream.
+func (m *meter) countQuery(qtype uint16) {
+	switch qtype {
 	case dns.TypeDS:
 		m.ds.Inc()
 	case dns.TypeDNSKEY:
@@ -144,7 +142,6 @@ func (m *meter) Exchange(ctx context.Context, req upstream.Request) (upstream.Re
 	default:
 		m.other.Inc()
 	}
-	return m.Exchanger.Exchange(ctx, req)
 }
 
 // validators reports the gauges of the blocks that are running, so that none outlives its block or its key.

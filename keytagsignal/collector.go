@@ -17,7 +17,6 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/downstream"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
-	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
 const (
@@ -92,7 +91,7 @@ func keysOf(ctx context.Context, next plugin.Handler, zone dnsname.Name) (tags [
 	defer cancel()
 	query := edns.Query(zone.String(), dns.TypeDNSKEY)
 	query.CheckingDisabled = true // signals matter most when the zone does not validate
-	reply, err := downstream.AskWhole(ctx, next, upstream.Request{Msg: query})
+	reply, err := downstream.AskWhole(ctx, next, downstream.Client{}, query)
 	if err != nil {
 		return nil
 	}

@@ -110,7 +110,7 @@ func (s *sender) run(ctx context.Context, r resolver) {
 // send sets CD, which takes the query past our cached denials. Its answer only says when to ask again.
 func (s *sender) send(ctx context.Context, r resolver, q *keyTagQuery) {
 	sentCount.WithLabelValues(q.name.Parent().String(), byQuery).Inc()
-	result := r.Resolve(ctx, validator.Question{Name: q.name, Type: dns.TypeNULL, CD: true})
+	result := r.Resolve(ctx, validator.Question{Name: q.name, Type: dns.TypeNULL, CD: true, Signal: true})
 	rest := limits.FailureMin
 	if records := slices.Concat(result.Answer, result.Authority); len(records) > 0 {
 		ttl := (&dnssec.RRset{Records: records}).TTL()

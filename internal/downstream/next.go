@@ -29,6 +29,9 @@ func Ordinary(r *dns.Msg) bool {
 	return q.Qclass == dns.ClassINET && q.Qtype != dns.TypeAXFR && q.Qtype != dns.TypeIXFR
 }
 
+// Client is on whose behalf a question is put.
+type Client = upstream.Client
+
 // ClientOf describes the client behind w.
 func ClientOf(w dns.ResponseWriter) upstream.Client {
 	remote := w.RemoteAddr()
@@ -66,17 +69,17 @@ func Ask(ctx context.Context, next plugin.Handler, req upstream.Request) (*dns.M
 }
 
 // AskWhole is Ask, and again over a connection if the reply is truncated.
-func AskWhole(ctx context.Context, next plugin.Handler, request upstream.Request) (*dns.Msg, error) {
-	reply, err := Ask(ctx, next, request)
+func AskWhole(ctx context.Context, next plugin.Handler, client Client, query *dns.Msg) (*dns.Msg, error) {
+	reply, err := Ask(ctx, next, upstream.Request{Msg: query, Client: client})
 	if err == nil && reply.Truncated {
-		return AskAgain(ctx, next, request)
+		return AskAgain(ctx, next, client, query)
 	}
 	return reply, err
 }
 
 // AskAgain repeats a query whose reply was truncated. CoreDNS holds DoQ and DoH3 to the EDNS size, so that grows too.
-func AskAgain(ctx context.Context, next plugin.Handler, request upstream.Request) (*dns.Msg, error) {
-	request.Stream, request.Msg = true, request.Msg.Copy()
+func AskAgain(ctx context.Context, next plugin.Handler, client Client, query *dns.Msg) (*dns.Msg, error) {
+	request := upstream.Request{Msg: query.Copy(), Stream: true, Client: client}
 	if opt := request.Msg.IsEdns0(); opt != nil {
 		opt.SetUDPSize(dns.MaxMsgSize)
 	}

@@ -86,6 +86,8 @@ type Gap struct {
 	// Exempt is set if it is the operator's word or a default, and Until is when that ends, if it does.
 	Exempt bool
 	Until  time.Time
+	// Configured is set if it is the operator's word.
+	Configured bool
 	// Revocable is that of the Exemption.
 	Revocable bool
 }

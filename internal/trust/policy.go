@@ -15,7 +15,12 @@ type Exemption struct {
 	Until time.Time
 	// Revocable is set if it may be ended at any moment, and caches should then let go of its answers.
 	Revocable bool
+	// Public is set for a zone of the public DNS, whose clients are told that it is not validated.
+	Public bool
 }
+
+// NegativeTrustAnchor is the extended error of draft-ietf-dnsop-ede-nta.
+const NegativeTrustAnchor = 33
 
 // exemptions holds the cut that stands in for each exempt zone. It never changes.
 type exemptions map[dnsname.Name]*Cut
@@ -39,7 +44,11 @@ func newExemptions(configured []Exemption) exemptions {
 		// Of two lines for one zone, the longer-lived counts.
 		if old := e[x.Zone]; old == nil || x.Until.IsZero() || !old.Gap.Until.IsZero() && x.Until.After(old.Gap.Until) {
 			e[x.Zone] = exemptCut(x.Zone, "it is configured as insecure", x.Until)
-			e[x.Zone].Gap.Revocable = x.Revocable
+			gap := e[x.Zone].Gap
+			gap.Configured, gap.Revocable = true, x.Revocable
+			if x.Public {
+				gap.Code = NegativeTrustAnchor
+			}
 		}
 	}
 	return e

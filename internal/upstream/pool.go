@@ -21,6 +21,8 @@ type Config struct {
 	ChainProbe dnsname.Name
 	// Wake is called when Maintain has something to do at once.
 	Wake func()
+	// CountQuery, if set, is told the type of each query.
+	CountQuery func(qtype uint16)
 }
 
 // Pool is the upstreams of one validator, and what we know about each. It is safe for concurrent use.
@@ -34,7 +36,7 @@ type Pool struct {
 
 // New returns a Pool. Its background work happens in Maintain.
 func New(config Config) *Pool {
-	p := &Pool{config: config, sender: sender{exchanger: config.Exchanger}, shared: sharedFlights{byKey: map[flightKey]*flight{}}}
+	p := &Pool{config: config, sender: sender{exchanger: config.Exchanger, count: config.CountQuery}, shared: sharedFlights{byKey: map[flightKey]*flight{}}}
 	p.lines = sync.OnceValue(func() []*line { return newLines(config.Exchanger.Lines()) })
 	return p
 }
@@ -74,6 +76,10 @@ func (p *Pool) parentLine(l *line, name dnsname.Name) *line {
 type Condition struct {
 	Addr                                                string
 	Stripping, Chain, RejectsOptions, LosesUDP, Avoided bool
+	// ProofsOnly is set for a source of proofs_from, which is never asked for answers.
+	ProofsOnly bool
+	// SilentSince is set while it does not answer, and BackSince once it does again.
+	SilentSince, BackSince time.Time
 	// BadReplies counts those that failed where another upstream's was good.
 	BadReplies uint64
 	// LastFault is the last of them, or the last error of the network.

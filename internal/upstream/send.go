@@ -49,6 +49,7 @@ type outcome struct {
 type sender struct {
 	exchanger Exchanger
 	signaler  Signaler
+	count     func(qtype uint16)
 	udpSize   uint16 // zero is edns.UDPSize
 	inFlight  atomic.Int32
 }
@@ -146,6 +147,9 @@ func (s *sender) exchange(ctx context.Context, f *flight, r route, query *dns.Ms
 	}
 	if len(r.line.servers) > 1 && r.server != nil {
 		request.Server = slices.Index(r.line.servers, r.server)
+	}
+	if s.count != nil {
+		s.count(f.question.Type)
 	}
 	response, err := s.exchanger.Exchange(ctx, request)
 	o := outcome{from: r.target(), labels: response.Labels, streamed: r.stream}

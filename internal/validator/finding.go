@@ -17,6 +17,8 @@ type finding struct {
 	gap                           *trust.Gap
 	// revocable is set if any of the gaps met is.
 	revocable bool
+	// exempt is the names that an operator's exemption has let in.
+	exempt []dnsname.Name
 	// next is where an alias leads, or no name.
 	next dnsname.Name
 }

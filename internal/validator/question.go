@@ -21,6 +21,8 @@ type Question struct {
 	DO, CD bool
 	// NoRecursion is set if the client cleared RD, and NoEDNS if it sent no OPT record.
 	NoRecursion, NoEDNS bool
+	// Signal marks a Key Tag query of our own, which goes where the keys come from.
+	Signal bool
 	// Options go upstream with the question.
 	Options []dns.EDNS0
 	Client  upstream.Client
@@ -60,6 +62,11 @@ type Result struct {
 	Labels map[string]func() string
 	// SignatureLife is how long a secure result's signatures still hold.
 	SignatureLife time.Duration
+
+	// Verbatim is set if the records are the upstream's as they came.
+	Verbatim bool
+	// Exempt lists the names whose records were let in only because the operator exempts them.
+	Exempt []dnsname.Name
 
 	Gap     *trust.Gap     // set if Insecure
 	Failure *fault.Failure // set if Bogus or Indeterminate

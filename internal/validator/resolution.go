@@ -124,6 +124,9 @@ func (r *resolution) followAliases() *fault.Failure {
 		if failure != nil {
 			return failure
 		}
+		if found.gap != nil && found.gap.Configured {
+			r.out.exempt = append(r.out.exempt, name)
+		}
 		if r.out.add(found); found.next == "" {
 			return nil
 		}

@@ -18,7 +18,7 @@ func (r *resolution) succeeded() Result {
 		return r.asReceived(reply, Unchecked)
 	}
 	out, q := &r.out, &r.judge.question
-	result := Result{State: out.state(), Rcode: out.rcode, Gap: out.gap, Options: r.last.Options()}
+	result := Result{State: out.state(), Rcode: out.rcode, Gap: out.gap, Exempt: out.exempt, Options: r.last.Options()}
 	if r.last != nil {
 		result.Labels = r.last.Labels
 	}

@@ -46,6 +46,8 @@ type Config struct {
 	// ChainProbe is the zone whose NS records are asked for to learn whether
 	// an upstream speaks CHAIN (RFC 7901). No name turns CHAIN off.
 	ChainProbe dnsname.Name
+	// CountQuery, if set, is told the type of each query that goes upstream.
+	CountQuery func(qtype uint16)
 	// CountChecks and CountGuesses, if set, are told how many signatures each query checked, and how its guesses fared.
 	CountChecks  func(int)
 	CountGuesses func(used, wasted int)
@@ -70,6 +72,7 @@ func New(config Config) *Validator {
 	v := &Validator{config: config, failures: newFailureCache(config.Capacity), turns: budget.NewTurns(), upkeep: newUpkeep()}
 	v.upstreams = upstream.New(upstream.Config{
 		Exchanger: config.Exchanger, Log: config.Log, Now: config.Now, ChainProbe: config.ChainProbe, Wake: v.upkeep.nudge,
+		CountQuery: config.CountQuery,
 	})
 	v.trust = trust.NewStore(trust.Config{
 		Anchors: config.Anchors, Algorithms: config.Algorithms, Now: config.Now, SignatureTime: config.SignatureTime,
@@ -133,6 +136,8 @@ func (v *Validator) AnchorTags(zone dnsname.Name) []uint16 {
 type Status struct {
 	// Entries in each cache.
 	Cuts, Failures, Signatures, Ranges int
+	// Outages are the zones whose children cannot be learned at present.
+	Outages []trust.Outage
 	upstream.Status
 }
 
