@@ -19,7 +19,10 @@ import (
 const MaxSize = 1 << 20
 
 // Read returns a file's text as UTF-8 with LF line ends.
-func Read(path string) (string, error) {
+func Read(path string) (string, error) { return ReadUpTo(path, MaxSize) }
+
+// ReadUpTo is Read for a file that may have this many bytes.
+func ReadUpTo(path string, limit int) (string, error) {
 	// Opening a pipe would block for good.
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return "", fmt.Errorf("%s: not a regular file", path)
@@ -29,12 +32,12 @@ func Read(path string) (string, error) {
 		return "", err
 	}
 	defer f.Close()
-	raw, err := io.ReadAll(io.LimitReader(f, MaxSize+1))
+	raw, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
 	if err != nil {
 		return "", err
 	}
-	if len(raw) > MaxSize {
-		return "", fmt.Errorf("%s: larger than 1 MB", path)
+	if len(raw) > limit {
+		return "", fmt.Errorf("%s: larger than %d MB", path, limit>>20)
 	}
 	return Decode(raw), nil
 }
