@@ -19,6 +19,9 @@ var (
 
 func collectAnchorProblems(anchors *anchor.Store, gauge func(desc *prometheus.Desc, value int, labels ...string)) {
 	for _, key := range anchors.Status() {
+		if key.State != anchor.Untrusted {
+			gauge(anchorDesc, 1, key.Zone.String(), strconv.Itoa(int(key.Tag)), string(key.State))
+		}
 		switch key.State {
 		case anchor.Mismatched:
 			gauge(mismatchDesc, 1, key.Zone.String(), strconv.Itoa(int(key.Tag)))

@@ -16,7 +16,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/corednstrustchain/coredns-trustchain/internal/anchor"
 	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
@@ -205,16 +204,6 @@ func (h *handler) collect(to chan<- prometheus.Metric) {
 	for _, x := range h.exemptions.list.Current() {
 		if need := h.exemptions.trials.Need(x.Zone); need != exempt.NeedUnknown {
 			gauge(neededDesc, flag[need == exempt.Needed], x.Zone.String())
-		}
-	}
-	for zone, point := range h.anchors.Points() {
-		// One key may be configured with two digests.
-		seen := map[anchor.KeyState]bool{}
-		for _, key := range point.Keys {
-			if !seen[key] {
-				seen[key] = true
-				gauge(anchorDesc, 1, zone.String(), strconv.Itoa(int(key.Tag)), string(key.State))
-			}
 		}
 	}
 }

@@ -31,6 +31,19 @@ func TestAMistypedAnchorFailsBothReadinessChecks(t *testing.T) {
 	}
 }
 
+func TestARevokedRootKeyIsDroppedWithoutAStateFile(t *testing.T) {
+	root, old := ts.World().Zone("."), testnet.SeededKey("old", testnet.KSK)
+	root.Keys = []*testnet.Key{testnet.SeededKey("new", testnet.KSK), old.Revoked()}
+	world := ts.World().With(time.Now(), root)
+	s := ts.Listen(t, world, world).Start(ts.Block("keytagsignal", ts.ValidateWith("trust_anchor "+old.DS(".").String()), ts.Forward))
+	s.Expect("www.example.com A", ts.Secure)
+	s.Expect(fmt.Sprintf("root-key-sentinel-is-ta-%05d.example.com A", old.Tag()), ts.Failed)
+	s.Expect(fmt.Sprintf("root-key-sentinel-not-ta-%05d.example.com A", old.Tag()), ts.SecureNX)
+	ts.Eventually(t, "the gauge", func() bool {
+		return s.Metric("coredns_dnssecvalidate_trust_anchors", "zone=.", fmt.Sprint("tag=", old.Tag()), "state=revoked") == 1
+	})
+}
+
 func TestTheStateFileIsLockedWhileServing(t *testing.T) {
 	up, path := ts.NewUpstream(t), filepath.Join(t.TempDir(), "state.json")
 	free := func() bool {

@@ -28,6 +28,15 @@ func (a Anchor) validAt(now time.Time) bool {
 	return !now.Before(a.From) && (a.Until.IsZero() || now.Before(a.Until))
 }
 
+// The tags of IANA's root keys.
+const rootKey2017, rootKey2024 = 20326, 38696
+
+// lacksSigningRootKey reports whether these root anchors have missed the rollover of 2026.
+func lacksSigningRootKey(anchors []dnssec.DS) bool {
+	tags := dnssec.Tags(anchors)
+	return slices.Contains(tags, rootKey2017) && !slices.Contains(tags, rootKey2024)
+}
+
 // builtIn is IANA's root keys of 2017 and 2024.
 func builtIn() []Anchor {
 	root := func(tag uint16, digest string) Anchor {
@@ -35,8 +44,8 @@ func builtIn() []Anchor {
 		return Anchor{Zone: dnsname.Root, DS: dnssec.DS{Tag: tag, Algorithm: dns.RSASHA256, DigestType: dns.SHA256, Digest: string(raw)}}
 	}
 	return []Anchor{
-		root(20326, "E06D44B80B8F1D39A95C0B0D7C65D08458E880409BBC683457104237C7F8EC8D"),
-		root(38696, "683D2D0ACB8C9B712A1948B27F741219298D0A450D612C483AF444A4C0FB2B16"),
+		root(rootKey2017, "E06D44B80B8F1D39A95C0B0D7C65D08458E880409BBC683457104237C7F8EC8D"),
+		root(rootKey2024, "683D2D0ACB8C9B712A1948B27F741219298D0A450D612C483AF444A4C0FB2B16"),
 	}
 }
 

@@ -1,12 +1,26 @@
 package anchor
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+)
+
+func byZone(histories []*history) map[dnsname.Name][]*history {
+	zones := map[dnsname.Name][]*history{}
+	for _, h := range histories {
+		zones[h.zone] = append(zones[h.zone], h)
+	}
+	return zones
+}
 
 // merge adds what this process has learned to what another one has stored, and reports whether that changed it.
 func merge(stored, learned []*history) (merged []*history, changed bool) {
 	merged = stored
-	for i, ours := range learned {
-		if theirs := counterpart(stored, ours, i); theirs == nil {
+	storedZones, learnedZones := byZone(stored), byZone(learned)
+	for _, ours := range learned {
+		position := slices.Index(learnedZones[ours.zone], ours)
+		if theirs := counterpart(storedZones[ours.zone], ours, position); theirs == nil {
 			merged, changed = append(merged, ours), true
 		} else if theirs.absorb(ours) {
 			changed = true
@@ -31,11 +45,11 @@ func (h *history) absorb(ours *history) (changed bool) {
 	return changed
 }
 
-// counterpart finds the stored history that grew from the same anchors. Several
+// counterpart finds the zone's stored history that grew from the same anchors. Several
 // may, and then the one in the same position is the one that ours was read from.
 func counterpart(stored []*history, ours *history, position int) *history {
 	related := func(theirs *history) bool {
-		return theirs.zone == ours.zone && slices.ContainsFunc(ours.keys, func(t *trackedKey) bool {
+		return slices.ContainsFunc(ours.keys, func(t *trackedKey) bool {
 			other := theirs.find(t.key)
 			return other != nil && t.state != Pending && other.state != Pending
 		})

@@ -25,10 +25,12 @@ const (
 	// the state Removed, because the configuration may go on naming them.
 	Revoked State = "revoked"
 
-	// The next two are not RFC 5011's, and are never stored.
+	// The next three are not RFC 5011's, and are never stored.
 
 	// Mismatched anchors have the tag of a key that the zone publishes, and the digest of none.
 	Mismatched State = "mismatched"
+	// Unmatched anchors are trusted, but none of them has signed the zone's last key set.
+	Unmatched State = "unmatched"
 	// Untrusted keys are published key-signing keys that are no anchors, while rollovers are not followed.
 	Untrusted State = "untrusted"
 )
@@ -62,11 +64,11 @@ type history struct {
 	keys []*trackedKey
 }
 
-// revokedKeys lists a zone's revocations, which hold in all its histories (RFC 5011 §2.1).
-func revokedKeys(histories []*history, zone dnsname.Name) (revoked []*dnssec.Key) {
+// revokedKeys lists the revocations in a zone's histories, each of which holds in all (RFC 5011 §2.1).
+func revokedKeys(histories []*history) (revoked []*dnssec.Key) {
 	for _, h := range histories {
 		for _, t := range h.keys {
-			if h.zone == zone && t.state == Revoked {
+			if t.state == Revoked {
 				revoked = append(revoked, t.key)
 			}
 		}
@@ -89,35 +91,39 @@ func (h *history) find(key *dnssec.Key) *trackedKey {
 	return nil
 }
 
-// point combines the history with the configured anchors and the zone's revocations.
-func (h *history) point(configured []dnssec.DS, revoked []*dnssec.Key) *Point {
-	p := &Point{Zone: h.zone}
-	unseen := slices.Clone(configured)
-	keys := slices.Clone(h.keys)
-	for _, key := range revoked {
-		if h.find(key) == nil && key.NamedBy(h.zone, configured) {
-			keys = append(keys, &trackedKey{key: key, state: Revoked})
+// keyState is one key that is, was or may become an anchor. A key has one for each configured digest.
+type keyState struct {
+	ds    dnssec.DS
+	state State
+	due   time.Time // of a pending key
+}
+
+// states combines the history with the configured anchors and the zone's revocations.
+func (h *history) states(configured []dnssec.DS, revoked []*dnssec.Key) (keys []keyState) {
+	for _, ds := range configured {
+		named := func(key *dnssec.Key) bool { return names(ds, h.zone, key) }
+		k := keyState{ds: ds, state: Valid}
+		if slices.ContainsFunc(revoked, named) {
+			k.state = Revoked
+		} else if at := slices.IndexFunc(h.keys, func(t *trackedKey) bool { return named(t.key) }); at >= 0 && h.keys[at].state != Pending {
+			k.state = h.keys[at].state
+		}
+		keys = append(keys, k)
+	}
+	for _, t := range h.keys {
+		switch ds := t.key.DS(h.zone, dns.SHA256); {
+		case t.key.NamedBy(h.zone, configured):
+		case hasKey(revoked, t.key):
+			keys = append(keys, keyState{ds: ds, state: Revoked})
+		case !t.configured || !t.state.trusted():
+			keys = append(keys, keyState{ds, t.state, t.due})
 		}
 	}
-	for _, t := range keys {
-		state, named := t.state, t.key.NamedBy(h.zone, configured)
-		unseen = slices.DeleteFunc(unseen, func(ds dnssec.DS) bool { return ds == t.key.DS(h.zone, ds.DigestType) })
-		switch {
-		case slices.ContainsFunc(revoked, t.key.Equal):
-			state = Revoked
-		case named && state == Pending:
-			state = Valid
-		case !named && t.configured && state.trusted():
-			continue
-		}
-		if p.Keys = append(p.Keys, KeyState{t.key.Tag, state}); state.trusted() {
-			p.Trusted = append(p.Trusted, t.key.DS(h.zone, dns.SHA256))
-		}
-	}
-	for _, ds := range unseen {
-		p.Keys, p.Trusted = append(p.Keys, KeyState{ds.Tag, Valid}), append(p.Trusted, ds)
-	}
-	return p
+	return keys
+}
+
+func names(ds dnssec.DS, zone dnsname.Name, key *dnssec.Key) bool {
+	return key.Tag == ds.Tag && key.DS(zone, ds.DigestType) == ds
 }
 
 // sighting is one DNSKEY RRset of the zone, and what it changes.
@@ -132,13 +138,14 @@ type sighting struct {
 	events     []string
 }
 
-// apply makes the transitions of RFC 5011 §4.
-func (s *sighting) apply() {
-	s.revoke()
+func (s *sighting) point() *Point { return newPoint(s.zone, s.states(s.configured, s.revoked), nil) }
+
+// learn makes the transitions of RFC 5011 §4 that need a trusted key's signature.
+func (s *sighting) learn() {
 	present := s.algorithms.SigningKeys(s.set)
 	var signers []uint16
 	var originalTTL time.Duration
-	_, trusted := s.algorithms.Narrow(s.point(s.configured, s.revoked).Trusted)
+	_, trusted := s.algorithms.Narrow(s.point().Trusted)
 	for _, key := range present.NamedBy(trusted).Keys {
 		if sig := s.signatureBy(key); sig != nil {
 			signers, originalTTL = append(signers, key.Tag), time.Duration(sig.OrigTtl)*time.Second
@@ -179,17 +186,23 @@ func (s *sighting) revoke() {
 			continue
 		}
 		original := key.Unrevoked()
-		t := s.find(original)
-		known := t != nil && t.state != Revoked || t == nil && original.NamedBy(s.zone, s.configured)
-		if known && s.signatureBy(key) != nil {
+		if !hasKey(s.revoked, original) && s.mayRevoke(original) && s.signatureBy(key) != nil {
 			s.move(s.track(original), Revoked)
 		}
 	}
 	// §2.2: a hold-down starts again if all that vouched for the key are revoked before it ends.
-	trusted := s.point(s.configured, s.revoked).Tags()
+	trusted := s.point().Tags()
 	s.drop(func(t *trackedKey) bool {
 		return s.now.Before(t.due) && !slices.ContainsFunc(t.vouchers, func(tag uint16) bool { return slices.Contains(trusted, tag) })
 	})
+}
+
+// mayRevoke keeps strangers' keys out of memory.
+func (s *sighting) mayRevoke(key *dnssec.Key) bool {
+	if t := s.find(key); t != nil {
+		return t.state != Revoked
+	}
+	return key.NamedBy(s.zone, s.configured)
 }
 
 // drop returns the pending keys that match to the state Start.
@@ -216,7 +229,7 @@ func (s *sighting) noteAbsent(present []*dnssec.Key) {
 func (s *sighting) notePresent(key *dnssec.Key, signers []uint16, wait time.Duration) {
 	t, named := s.find(key), key.NamedBy(s.zone, s.configured)
 	switch {
-	case t != nil && t.state == Revoked, slices.ContainsFunc(s.revoked, key.Equal):
+	case t != nil && t.state == Revoked, hasKey(s.revoked, key):
 	case named && t == nil:
 		t = s.track(key)
 		t.configured = true

@@ -109,9 +109,13 @@ func (r *rig) see(set string) {
 // want checks states such as "A revoked, B valid", and that just the valid and missing keys are trusted.
 func (r *rig) want(states string) {
 	r.t.Helper()
+	r.locked(func() { // Unmatched would hide the states of RFC 5011
+		r.zones[example].signers = nil
+		r.rebuild()
+	})
 	var got []string
 	var trusted []uint16
-	for _, k := range r.Points()[example].Keys {
+	for _, k := range r.keysOf(example) {
 		for _, name := range strings.Fields("A B C D Z") {
 			if keys[name].Tag() == k.Tag {
 				got = append(got, name+" "+string(k.State))
@@ -293,7 +297,7 @@ func TestOnlyARequiredAlgorithmIntroducesKeys(t *testing.T) {
 	r.Follow(r.path)
 	for i, signer := range []*testnet.Key{keys["A"], strong} {
 		r.observe(time.Hour, []*testnet.Key{keys["A"], keys["B"], strong}, []*testnet.Key{signer}, func(*dns.RRSIG) {})
-		if got := r.Points()[example].Keys; len(got) != 2+i {
+		if got := r.keysOf(example); len(got) != 2+i {
 			t.Errorf("after signer %d, the keys are %v", i, got)
 		}
 	}
@@ -315,7 +319,7 @@ func TestAZoneCannotFillTheState(t *testing.T) {
 			fresh, revoked = append(fresh, key), append(revoked, key.Revoked())
 		}
 		r.observe(time.Hour, fresh, fresh[:1], func(*dns.RRSIG) {})
-		if got, want := len(r.Points()[example].Keys), min(1+(round+1)*maxPending, maxKeys); got != want {
+		if got, want := len(r.state.histories[0].keys), min(1+(round+1)*maxPending, maxKeys); got != want {
 			t.Fatalf("round %d: %d keys, want %d", round, got, want)
 		}
 		r.observe(time.Hour, revoked, revoked, func(*dns.RRSIG) {})

@@ -6,12 +6,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/gofrs/flock"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/textfile"
 )
 
@@ -25,6 +27,8 @@ type stateFile struct {
 	users      int
 	lock       *flock.Flock
 	histories  []*history
+	byZone     map[dnsname.Name][]*history
+	deferred   int   // changes that wait for the next poll
 	claimed    bool  // the file is ours to write, and what it held is in histories
 	unsaved    bool  // the file is behind
 	unreadable bool  // the file may hold what we do not know, so it must not be replaced
@@ -48,7 +52,7 @@ func openStateFile(path string, now time.Time, log Logger) *stateFile {
 	f := stateFiles.byPath[path]
 	if f == nil {
 		// The state file itself is replaced at each write, so it cannot carry the lock.
-		f = &stateFile{path: path, lock: flock.New(path+".lock", flock.SetPermissions(0o644))}
+		f = &stateFile{path: path, byZone: byZone(nil), lock: flock.New(path+".lock", flock.SetPermissions(0o644))}
 		if stateFiles.byPath == nil {
 			stateFiles.byPath = map[string]*stateFile{}
 		}
@@ -63,8 +67,7 @@ func openStateFile(path string, now time.Time, log Logger) *stateFile {
 		return f
 	}
 	if !f.unsaved || f.unreadable {
-		f.histories = histories
-		f.changes.Add(1)
+		f.replace(histories)
 	}
 	f.claimed, f.unreadable = false, false
 	if f.sync(now, log); err != nil && !f.claimed && !f.unreadable {
@@ -73,18 +76,54 @@ func openStateFile(path string, now time.Time, log Logger) *stateFile {
 	return f
 }
 
-func (f *stateFile) close() {
+func (f *stateFile) replace(histories []*history) {
+	f.histories, f.byZone = histories, byZone(histories)
+	f.changes.Add(1)
+}
+
+// of returns a zone's histories, the oldest first. A nil file has none.
+func (f *stateFile) of(zone dnsname.Name) []*history {
+	if f == nil {
+		return nil
+	}
+	return f.byZone[zone]
+}
+
+// deferredShare is the part of the zones that may change before the file is written and other stores are told.
+// A small file is thus written at each change, and the work for thousands of zones stays linear.
+const deferredShare = 8
+
+// changed takes a history that is new or has changed. What is not urgent may wait for the next sync.
+func (f *stateFile) changed(h *history, urgent bool, now time.Time, log Logger) {
+	if !slices.Contains(f.byZone[h.zone], h) {
+		f.histories, f.byZone[h.zone] = append(f.histories, h), append(f.byZone[h.zone], h)
+	}
+	f.unsaved = true
+	if f.deferred++; urgent || f.deferred > len(f.histories)/deferredShare {
+		f.deferred = 0
+		f.changes.Add(1)
+		f.sync(now, log)
+	}
+}
+
+func (f *stateFile) close(now time.Time, log Logger) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if f.unsaved {
+		f.sync(now, log)
+	}
 	if f.users--; f.users == 0 {
 		f.claimed = false
 		_ = f.lock.Unlock() // it ends with the process at the latest
 	}
 }
 
+// maxStateSize leaves room for the keys of tens of thousands of zones.
+const maxStateSize = 64 << 20
+
 // readState changes nothing on disk. An absent file is an empty one.
 func readState(path string) ([]*history, error) {
-	text, err := textfile.Read(path)
+	text, err := textfile.ReadUpTo(path, maxStateSize)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
@@ -199,6 +238,6 @@ func (f *stateFile) adopt(now time.Time, log Logger) {
 		f.giveUp(err, log)
 		return
 	}
-	f.histories, f.unsaved = merge(stored, f.histories)
-	f.changes.Add(1)
+	stored, f.unsaved = merge(stored, f.histories)
+	f.replace(stored)
 }

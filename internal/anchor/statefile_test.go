@@ -7,14 +7,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
-	"github.com/corednstrustchain/coredns-trustchain/internal/textfile"
 )
 
 func (r *rig) files() (names []string) {
@@ -32,8 +30,8 @@ func TestVersion1(t *testing.T) {
 	write(t, r.path, sample("state-v1.json"))
 	r.Follow(r.path)
 	r.wantLog("", 0)
-	want := []KeyState{{20326, Revoked}, {38696, Valid}, {1040, Missing}, {1296, Pending}}
-	if got := r.Points()[dnsname.Root].Keys; !slices.Equal(got, want) {
+	want := []tagState{{1040, Missing}, {1296, Pending}, {20326, Revoked}, {38696, Valid}}
+	if got := r.keysOf(dnsname.Root); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	r.wantTags(dnsname.Root, 1040, 38696)
@@ -76,9 +74,9 @@ func TestCorruptStateIsKeptAside(t *testing.T) {
 
 func TestOtherFilesAreLeftAlone(t *testing.T) {
 	for text, warning := range map[string]string{
-		sample("made/unbound-auto.key"):         "give anchor_state a file of its own",
-		sample("root-anchors.xml"):              "give anchor_state a file of its own",
-		strings.Repeat(" ", textfile.MaxSize+1): "Cannot read the anchor state",
+		sample("made/unbound-auto.key"):     "give anchor_state a file of its own",
+		sample("root-anchors.xml"):          "give anchor_state a file of its own",
+		strings.Repeat(" ", maxStateSize+1): "Cannot read the anchor state",
 	} {
 		r := newRig(t)
 		write(t, r.path, text)
@@ -268,8 +266,9 @@ func FuzzState(f *testing.F) {
 		if err != nil || len(again) != len(histories) {
 			t.Fatalf("%v in\n%s", err, written)
 		}
+		same := func(a, b keyState) bool { return a.ds == b.ds && a.state == b.state && a.due.Equal(b.due) }
 		for i, h := range histories {
-			if before, after := h.point(nil, nil), again[i].point(nil, nil); !reflect.DeepEqual(before, after) {
+			if before, after := h.states(nil, nil), again[i].states(nil, nil); !slices.EqualFunc(before, after, same) {
 				t.Errorf("%+v became %+v", before, after)
 			}
 		}

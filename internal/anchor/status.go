@@ -24,11 +24,13 @@ type KeyStatus struct {
 	HoldDownUntil time.Time
 }
 
-// Problem says what is wrong with a mismatched or untrusted key, and what to do. It is empty for the others.
+// Problem says what is wrong with a mismatched, unmatched or untrusted key, and what to do. It is empty for the others.
 func (k KeyStatus) Problem() string {
 	switch k.State {
 	case Mismatched:
 		return fmt.Sprintf("The trust anchor %d of %s does not match the published key with that tag, and will fail when the zone switches to that key. Copy the anchor again from a source that you trust", k.Tag, k.Zone)
+	case Unmatched:
+		return fmt.Sprintf("The last keys that came for %s are signed neither by the trust anchor %d nor by another, so all its names fail. Compare your anchors with a source that you trust. If they are right, the upstream's reply is not", k.Zone, k.Tag)
 	case Untrusted:
 		return fmt.Sprintf("The zone %s publishes the key-signing key %d, which is not a trust anchor. If the zone switches to that key, all its names fail. Add an anchor for it, or set anchor_state", k.Zone, k.Tag)
 	}
@@ -40,9 +42,14 @@ func (k KeyStatus) compare(other KeyStatus) int {
 }
 
 // Status lists the keys of every anchored zone, by zone and tag. No zone, tag and state is there twice.
-func (s *Store) Status() []KeyStatus {
-	s.Points() // catches up with other server blocks
-	return slices.Clone(s.current.Load().status)
+func (s *Store) Status() (status []KeyStatus) {
+	s.locked(func() {
+		for name := range s.current.Load().points {
+			status = append(status, s.zones[name].status...)
+		}
+	})
+	slices.SortFunc(status, KeyStatus.compare)
+	return status
 }
 
 // StateProblem says why the state file cannot be written. It is nil if it can, or if there is none.
@@ -55,19 +62,16 @@ func (s *Store) StateProblem() error {
 	return s.state.problem
 }
 
-// markMismatches compares a new point with the keys that its zone publishes.
-func (p *Point) markMismatches(published []*dnssec.Key) {
-	trusted := 0
-	for i, key := range p.Keys {
-		if !key.State.trusted() {
-			continue
-		}
-		ds := p.Trusted[trusted] // it lists the trusted keys in the same order
-		trusted++
-		sameTag := func(k *dnssec.Key) bool { return k.Tag == ds.Tag }
-		sameKey := func(k *dnssec.Key) bool { return sameTag(k) && k.DS(p.Zone, ds.DigestType) == ds }
-		if slices.ContainsFunc(published, sameTag) && !slices.ContainsFunc(published, sameKey) {
-			p.Keys[i].State, p.mismatched = Mismatched, append(p.mismatched, ds)
+// compareWithPublished marks the trusted keys that the zone does not publish.
+func (z *zone) compareWithPublished(keys []keyState) {
+	for i, k := range keys {
+		switch {
+		case z.published == nil, !k.state.trusted():
+		case slices.ContainsFunc(z.published, func(key *dnssec.Key) bool { return names(k.ds, z.name, key) }):
+		case slices.ContainsFunc(z.published, func(key *dnssec.Key) bool { return key.Tag == k.ds.Tag }):
+			keys[i].state = Mismatched
+		default:
+			keys[i].state = Missing
 		}
 	}
 }
@@ -76,7 +80,7 @@ func (p *Point) markMismatches(published []*dnssec.Key) {
 func (p *Point) untrustedTags(published []*dnssec.Key) (tags []uint16) {
 	for _, key := range published {
 		keySigning := key.Flags()&dns.SEP != 0 && key.IsZoneKey() && !key.Revoked()
-		if keySigning && !key.NamedBy(p.Zone, p.Trusted) {
+		if keySigning && !hasKey(p.revoked, key) && !key.NamedBy(p.Zone, p.Trusted) {
 			tags = append(tags, key.Tag)
 		}
 	}
@@ -84,31 +88,21 @@ func (p *Point) untrustedTags(published []*dnssec.Key) (tags []uint16) {
 	return tags[:min(len(tags), maxUntrusted)]
 }
 
-func (s *Store) statusOf(point *Point, h *history) (status []KeyStatus) {
-	for _, key := range point.Keys {
-		k := KeyStatus{Zone: point.Zone, Tag: key.Tag, State: key.State}
-		for _, t := range h.keys {
-			if key.State == Pending && t.state == Pending && t.key.Tag == key.Tag {
-				k.HoldDownUntil = t.due
-			}
+func (z *zone) statusOf(keys []keyState, following bool) (status []KeyStatus) {
+	anchored := func(key *dnssec.Key) bool { return key.NamedBy(z.name, z.point.Trusted) }
+	unmatched := len(z.signers) > 0 && !slices.ContainsFunc(z.signers, anchored)
+	for _, k := range keys {
+		if unmatched && k.state.trusted() {
+			k.state = Unmatched
 		}
-		status = append(status, k)
+		status = append(status, KeyStatus{Zone: z.name, Tag: k.ds.Tag, State: k.state, HoldDownUntil: k.due})
 	}
-	if s.state == nil {
-		for _, tag := range point.untrustedTags(s.published[point.Zone]) {
-			status = append(status, KeyStatus{Zone: point.Zone, Tag: tag, State: Untrusted})
+	if !following {
+		for _, tag := range z.point.untrustedTags(z.published) {
+			status = append(status, KeyStatus{Zone: z.name, Tag: tag, State: Untrusted})
 		}
 	}
 	// One key may be configured with two digests.
 	slices.SortFunc(status, KeyStatus.compare)
 	return slices.CompactFunc(status, func(a, b KeyStatus) bool { return a.compare(b) == 0 })
-}
-
-// logProblems warns of each problem once, when it appears.
-func (s *Store) logProblems(before, after []KeyStatus) {
-	for _, k := range after {
-		if problem := k.Problem(); problem != "" && !slices.Contains(before, k) {
-			s.log.Warningf("%s", problem)
-		}
-	}
 }

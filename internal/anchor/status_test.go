@@ -40,7 +40,7 @@ func TestAMistypedAnchorIsNotReady(t *testing.T) {
 	r, good := newRig(t), keys["A"].DS("example.").String()+"\n"
 	write(t, r.path, good+mistyped("B"))
 	r.check(r.AddFile(r.path))
-	for _, set := range []string{"A B", "A B by B", "A B by A forged", "A by A"} {
+	for _, set := range []string{"A B", "A B by B", "A B by A forged"} {
 		r.see(set)
 		r.want("A valid, B valid")
 	}

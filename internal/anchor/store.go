@@ -1,6 +1,7 @@
 package anchor
 
 import (
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -9,39 +10,6 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/textfile"
 )
-
-// Point is the anchors of one zone at one moment. It never changes, and is
-// replaced only when they do, so its address can stamp what was validated under it.
-type Point struct {
-	Zone dnsname.Name
-	// Trusted may be empty. Everything under the zone then fails.
-	Trusted []dnssec.DS
-	Keys    []KeyState
-	// mismatched is the part of Trusted that has been seen to name no published key.
-	mismatched []dnssec.DS
-}
-
-// KeyState is one key that is, was or may become an anchor.
-type KeyState struct {
-	Tag   uint16
-	State State
-}
-
-// Tags returns the tags of the trusted keys, sorted. A mismatched anchor would
-// fail when its key comes into use, so it does not count.
-func (p *Point) Tags() []uint16 {
-	if len(p.mismatched) == 0 {
-		return dnssec.Tags(p.Trusted)
-	}
-	return dnssec.Tags(slices.DeleteFunc(slices.Clone(p.Trusted), func(ds dnssec.DS) bool { return slices.Contains(p.mismatched, ds) }))
-}
-
-func (p *Point) equal(other *Point) bool {
-	return slices.Equal(p.Trusted, other.Trusted) && slices.Equal(p.Keys, other.Keys) && slices.Equal(p.mismatched, other.mismatched)
-}
-
-// Points is every zone that has anchors. It never changes.
-type Points map[dnsname.Name]*Point
 
 // Logger takes what the operator should know.
 type Logger interface {
@@ -55,34 +23,31 @@ type Store struct {
 	reader Reader
 	log    Logger
 
-	mu         sync.Mutex // taken before state.mu
-	fixed      []Anchor
-	files      []*textfile.Watched[[]Anchor]
-	state      *stateFile // nil unless rollovers are followed
-	configured map[dnsname.Name][]dnssec.DS
-	published  map[dnsname.Name][]*dnssec.Key // in each zone's last validated key set
-	current    atomic.Pointer[snapshot]
+	mu    sync.Mutex // taken before state.mu
+	fixed []Anchor
+	files []*textfile.Watched[[]Anchor]
+	state *stateFile // nil unless rollovers are followed
+	// zones keeps those that have lost their anchors, for their revocations.
+	zones map[dnsname.Name]*zone
+	// current is nil after anchors were added, so that thousands cost one rebuild.
+	current atomic.Pointer[snapshot]
 }
 
 type snapshot struct {
 	points  Points
-	status  []KeyStatus
 	changes uint64 // of the state file
 }
 
 // NewStore returns a store with the built-in root anchors.
 func NewStore(reader Reader, log Logger) *Store {
-	s := &Store{reader: reader, log: log, published: map[dnsname.Name][]*dnssec.Key{}}
-	s.current.Store(&snapshot{})
-	s.rebuild()
-	return s
+	return &Store{reader: reader, log: log, zones: map[dnsname.Name]*zone{}}
 }
 
 // AddRecord adds one DS or DNSKEY in zone-file form.
 func (s *Store) AddRecord(text string) error {
 	anchors, err := s.reader.Record(text)
 	if err == nil {
-		s.update(func() { s.fixed = append(s.fixed, anchors...) })
+		s.configure(func() { s.fixed = append(s.fixed, anchors...) })
 	}
 	return err
 }
@@ -91,20 +56,45 @@ func (s *Store) AddRecord(text string) error {
 func (s *Store) AddFile(path string) error {
 	file, err := textfile.Watch(path, s.reader.File)
 	if err == nil {
-		s.update(func() { s.files = append(s.files, file) })
+		s.configure(func() { s.files = append(s.files, file) })
 	}
 	return err
 }
 
 // Follow turns RFC 5011 on, with its state kept at path. It must come before any concurrent use.
 func (s *Store) Follow(path string) {
-	s.update(func() { s.state = openStateFile(path, s.reader.Now(), s.log) })
+	s.configure(func() { s.state = openStateFile(path, s.reader.Now(), s.log) })
+	s.Points()
+}
+
+func (s *Store) configure(change func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change()
+	s.current.Store(nil)
+}
+
+// Inherit takes over old's revocations and what it knows of published keys, and its points where they
+// are equal to ours. It must come after Follow and before any concurrent use of s. Old may go on serving.
+func (s *Store) Inherit(old *Store) {
+	var known []zone
+	old.locked(func() {
+		for _, z := range old.zones {
+			known = append(known, *z)
+		}
+	})
+	s.locked(func() {
+		for _, z := range known {
+			s.inherit(s.zone(z.name), z)
+		}
+		s.rebuild()
+	})
 }
 
 // Close gives up the state file, whose lock goes with its last user in this process. It must be called at most once.
 func (s *Store) Close() {
 	if s.state != nil {
-		s.state.close()
+		s.state.close(s.reader.Now(), s.log)
 	}
 }
 
@@ -113,15 +103,21 @@ func (s *Store) Following() bool { return s.state != nil }
 
 // Points returns the anchors of this moment.
 func (s *Store) Points() Points {
-	if s.state != nil && s.state.changes.Load() != s.current.Load().changes {
-		s.update(func() {}) // another server block saw a change
+	current := s.current.Load()
+	if !s.upToDate(current) {
+		s.locked(func() { current = s.current.Load() })
 	}
-	return s.current.Load().points
+	return current.points
 }
 
-// Poll picks up changed files and validity dates, and retries a state file that is locked or cannot be written.
+// upToDate is false if anchors were added, or another server block has seen a change.
+func (s *Store) upToDate(current *snapshot) bool {
+	return current != nil && (s.state == nil || s.state.changes.Load() == current.changes)
+}
+
+// Poll picks up changed files and validity dates, and writes a state file that is behind.
 func (s *Store) Poll() {
-	s.update(func() {
+	s.locked(func() {
 		for _, file := range s.files {
 			if changed, err := file.Poll(); err != nil {
 				s.log.Errorf("Keeping the old trust anchors: %v", err)
@@ -130,105 +126,67 @@ func (s *Store) Poll() {
 			}
 		}
 		if s.state != nil {
-			s.state.mu.Lock()
-			defer s.state.mu.Unlock()
 			s.state.sync(s.reader.Now(), s.log)
 		}
+		s.rebuild()
 	})
 }
 
 // Observe takes the DNSKEY RRset of an anchor's zone, not yet validated, and
 // makes the changes that its signatures justify.
 func (s *Store) Observe(set *dnssec.RRset, checker *dnssec.Checker) {
-	s.update(func() {
-		if s.state != nil {
-			s.state.mu.Lock()
-			defer s.state.mu.Unlock()
-			s.followRollover(set, checker)
+	s.locked(func() {
+		next := *s.current.Load()
+		if next.points[set.Owner] == nil {
+			return
 		}
-		s.notePublished(set, checker)
+		z := s.zones[set.Owner]
+		s.review(z) // another server block may have seen a revocation
+		s.followRollover(z, set, checker)
+		s.notePublished(z, set, checker)
+		if s.review(z); z.point != next.points[z.name] {
+			next.points = maps.Clone(next.points)
+			next.points[z.name] = z.point
+			s.current.Store(&next)
+		}
 	})
 }
 
-func (s *Store) followRollover(set *dnssec.RRset, checker *dnssec.Checker) {
-	seen := sighting{
-		history: s.historyOf(set.Owner), set: set, configured: s.configured[set.Owner],
-		revoked:    revokedKeys(s.histories(), set.Owner),
-		algorithms: s.reader.Algorithms, checker: checker, now: s.reader.Now(),
-	}
-	if seen.apply(); len(seen.events) == 0 {
-		return
-	}
-	if !slices.Contains(s.state.histories, seen.history) {
-		s.state.histories = append(s.state.histories, seen.history)
-	}
-	for _, event := range seen.events {
-		s.log.Infof("Trust anchors: %s", event)
-	}
-	s.state.changes.Add(1)
-	s.state.unsaved = true
-	s.state.sync(seen.now, s.log)
-}
-
-// notePublished keeps the keys of a set that an anchor has signed.
-func (s *Store) notePublished(set *dnssec.RRset, checker *dnssec.Checker) {
-	zone, keys := set.Owner, dnssec.Keys(set)
-	if slices.EqualFunc(keys, s.published[zone], (*dnssec.Key).Equal) {
-		return
-	}
-	point := s.historyOf(zone).point(s.configured[zone], revokedKeys(s.histories(), zone))
-	signers := s.reader.Algorithms.SigningKeys(set).NamedBy(point.Trusted)
-	if _, failure := checker.Verify(set, signers); failure == nil {
-		s.published[zone] = keys
-	}
-}
-
-func (s *Store) update(change func()) {
+// locked does a job under both locks, on a store that is up to date.
+func (s *Store) locked(job func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	change()
-	s.rebuild()
-}
-
-func (s *Store) histories() []*history {
-	if s.state == nil {
-		return nil
-	}
-	return s.state.histories
-}
-
-// historyOf returns the newest history that descends from the zone's configured anchors, or an empty one.
-func (s *Store) historyOf(zone dnsname.Name) *history {
-	for _, h := range slices.Backward(s.histories()) {
-		if h.zone == zone && h.descendsFrom(s.configured[zone]) {
-			return h
-		}
-	}
-	return &history{zone: zone}
-}
-
-func (s *Store) rebuild() {
-	s.configured = s.configuredNow()
-	old, next := s.current.Load(), &snapshot{points: Points{}}
 	if s.state != nil {
 		s.state.mu.Lock()
 		defer s.state.mu.Unlock()
+	}
+	if !s.upToDate(s.current.Load()) {
+		s.rebuild()
+	}
+	job()
+}
+
+func (s *Store) zone(name dnsname.Name) *zone {
+	if s.zones[name] == nil {
+		s.zones[name] = &zone{name: name}
+	}
+	return s.zones[name]
+}
+
+func (s *Store) rebuild() {
+	next := &snapshot{points: Points{}}
+	if s.state != nil {
 		next.changes = s.state.changes.Load()
 	}
-	for zone, configured := range s.configured {
-		history := s.historyOf(zone)
-		point := history.point(configured, revokedKeys(s.histories(), zone))
-		point.markMismatches(s.published[zone])
-		next.status = append(next.status, s.statusOf(point, history)...)
-		if before := old.points[zone]; before != nil && before.equal(point) {
-			point = before
-		} else if len(point.Trusted) == 0 {
-			s.log.Errorf("Every trust anchor for %s is revoked or out of date: all names under it fail until you configure a new one", zone)
+	for name, configured := range s.configuredNow() {
+		z := s.zone(name)
+		if name == dnsname.Root && lacksSigningRootKey(configured) && !lacksSigningRootKey(z.configured) {
+			s.log.Warningf("The root's trust anchors have key %d and lack key %d, which has signed the root zone since October 2026. Add it, or remove your anchors for . to use the built-in ones", rootKey2017, rootKey2024)
 		}
-		next.points[zone] = point
+		z.configured = configured
+		s.review(z)
+		next.points[name] = z.point
 	}
-	slices.SortFunc(next.status, KeyStatus.compare)
-	s.logProblems(old.status, next.status)
 	s.current.Store(next)
 }
 
@@ -241,10 +199,11 @@ func (s *Store) configuredNow() map[dnsname.Name][]dnssec.DS {
 		all = append(all, builtIn()...)
 	}
 	configured, now := map[dnsname.Name][]dnssec.DS{}, s.reader.Now()
+	listed := map[Anchor]bool{}
 	for _, a := range all {
-		list := configured[a.Zone]
-		if a.validAt(now) && !slices.Contains(list, a.DS) {
-			list = append(list, a.DS)
+		list, undated := configured[a.Zone], Anchor{Zone: a.Zone, DS: a.DS}
+		if a.validAt(now) && !listed[undated] {
+			list, listed[undated] = append(list, a.DS), true
 		}
 		configured[a.Zone] = list
 	}

@@ -38,6 +38,21 @@ func (r *rig) check(err error) {
 	}
 }
 
+type tagState struct {
+	Tag   uint16
+	State State
+}
+
+// keysOf lists the keys that are, were or may become a zone's anchors.
+func (r *rig) keysOf(zone dnsname.Name) (keys []tagState) {
+	for _, k := range r.Status() {
+		if k.Zone == zone && k.State != Untrusted {
+			keys = append(keys, tagState{k.Tag, k.State})
+		}
+	}
+	return keys
+}
+
 func (r *rig) wantTags(zone dnsname.Name, want ...uint16) {
 	r.t.Helper()
 	if got := r.Points()[zone].Tags(); !slices.Equal(got, want) {
@@ -61,7 +76,7 @@ func TestOnlyRootAnchorsReplaceTheBuiltIn(t *testing.T) {
 	r.check(r.AddFile("testdata/root.key"))
 	r.check(r.AddFile("testdata/root.ds"))
 	r.wantTags(example, 1)
-	if got := r.Points()[dnsname.Root].Keys; !slices.Equal(got, []KeyState{{2, Valid}, {20326, Valid}, {38696, Valid}}) {
+	if got := r.keysOf(dnsname.Root); !slices.Equal(got, []tagState{{2, Valid}, {20326, Valid}, {38696, Valid}}) {
 		t.Errorf("the root has %v", got)
 	}
 }
