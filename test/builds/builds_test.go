@@ -94,15 +94,20 @@ func (w *workshop) release(t *testing.T) {
 		}
 	}
 
+	const secret = "build/kubernetes/cluster/cookie.secret"
+	w.sh(t, dir, "echo private >"+secret)
 	// Each further platform would compile CoreDNS again.
 	w.sh(t, dir, strings.TrimSpace(shown(t, "Release archives", "sh")[0])+" "+runtime.GOOS+"/"+runtime.GOARCH)
 	dist, name := filepath.Join(dir, "dist/v1.2.3"), "coredns-trustchain_v1.2.3_"+runtime.GOOS+"_"+runtime.GOARCH
 	if checked := w.sh(t, dist, "LC_ALL=C sha256sum -c SHA256SUMS && tar -xf *.tar.gz"); checked != name+".tar.gz: OK" {
 		t.Errorf("the checksums give %q", checked)
 	}
-	for _, file := range []string{"corefile.example", "dnssecvalidate/README.md", "build/monitoring/alerts.yaml"} {
+	for _, file := range []string{"corefile.example", "dnssecvalidate/README.md", "build/monitoring/alerts.yaml", "build/kubernetes/cluster/Corefile"} {
 		_, err := os.Stat(filepath.Join(dist, name, file))
 		ts.Check(t, err)
+	}
+	if _, err := os.Stat(filepath.Join(dist, name, secret)); err == nil {
+		t.Error("the archive has the builder's cookie secret")
 	}
 	for _, command := range []string{"coredns", "trustpath"} {
 		expectNoticesOf(t, filepath.Join(dist, name, command), read(t, filepath.Join(dist, name, noticesFile)))

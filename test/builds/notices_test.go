@@ -71,7 +71,7 @@ func TestTheImageGetsTheNoticesOfItsModules(t *testing.T) {
 	ts.Run(t, inDir(context, gather[1], "GOOS=linux", "TARGETARCH=arm64"))
 
 	linked := ts.Run(t, inDir(context, `go list -buildvcs=false -deps -f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Version}}{{end}}{{end}}' `+
-		"./build/coredns | sort -u", "GOOS=linux", "GOARCH=arm64"))
+		"./build/coredns ./cmd/trustpath | sort -u", "GOOS=linux", "GOARCH=arm64"))
 	expectNotices(t, read(t, filepath.Join(context, noticesFile)), strings.Split(strings.TrimSpace(linked), "\n"))
 }
 
