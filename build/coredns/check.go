@@ -26,7 +26,7 @@ var connecting = []string{"azure", "clouddns", "etcd", "route53"}
 //
 // Caddy's own ValidateAndExecuteDirectives cannot leave a plugin out, and does
 // not build the servers, so it misses a zone that is defined twice.
-func check(input caddy.Input) error {
+func check(input caddy.Input, files standIns) error {
 	blocks, err := caddyfile.Parse(input.Path(), bytes.NewReader(input.Body()), dnsserver.Directives)
 	if err != nil {
 		return err
@@ -48,7 +48,7 @@ func check(input caddy.Input) error {
 			}
 			c := *instance
 			c.Key, c.ServerBlockKeys, c.ServerBlockIndex = block.Keys[0], block.Keys, i
-			c.Dispenser = caddyfile.NewDispenserTokens(input.Path(), withoutWrites(directive, tokens))
+			c.Dispenser = caddyfile.NewDispenserTokens(input.Path(), withoutWrites(directive, files.replace(tokens)))
 			if err := setUp(directive, &c); err != nil {
 				return err
 			}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -16,8 +17,10 @@ import (
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 )
 
-func checkText(text string) error {
-	return check(caddy.CaddyfileInput{Filepath: "Corefile", Contents: []byte(text), ServerTypeName: serverType})
+func checkText(text string) error { return checkWith(text, nil) }
+
+func checkWith(text string, files standIns) error {
+	return check(caddy.CaddyfileInput{Filepath: "Corefile", Contents: []byte(text), ServerTypeName: serverType}, files)
 }
 
 // selfSigned returns a certificate and its key.
@@ -73,6 +76,25 @@ func TestCheckRefusesWhatAStartWould(t *testing.T) {
 		if err := checkText(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
+	}
+}
+
+func TestCheckReadsStandInsForAPodsFiles(t *testing.T) {
+	exemptions := ts.WriteFile(t, "exemptions.txt", "corp.example\nbroken.example until never\n")
+	t.Chdir(filepath.Dir(filepath.Dir(exemptions)))
+	files, err := standInsFrom(filepath.Base(filepath.Dir(exemptions)))
+	ts.Check(t, err)
+	for named, want := range map[string]string{
+		"/mounted/exemptions.txt": exemptions + ":2",
+		"/mounted/other.txt":      "open /mounted/other.txt",
+		"exemptions.txt":          "open exemptions.txt",
+	} {
+		if err := checkWith(". {\ndnssecvalidate {\ninsecure_file "+named+"\n}\n}", files); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %s", named, err, want)
+		}
+	}
+	if _, err := standInsFrom("missing"); err == nil {
+		t.Error("a missing directory was taken")
 	}
 }
 

@@ -26,8 +26,14 @@ func main() {
 	}
 	caddy.AppVersion += " trustchain-" + cmp.Or(version, "(devel)")
 	checking := flag.Bool("check", false, "Check the Corefile and the files that it names, start nothing, and exit with 0 or 1")
-	if flag.Parse(); *checking {
-		if err := runCheck(); err != nil {
+	files := flag.String("files", "", "With -check, a `directory` whose files stand in for those of the same name that the Corefile gives by absolute path")
+	flag.Parse()
+	if *files != "" && !*checking {
+		fmt.Fprintln(os.Stderr, "-files works only with -check")
+		os.Exit(1)
+	}
+	if *checking {
+		if err := runCheck(*files); err != nil {
 			fmt.Fprintln(os.Stderr, err)
 			os.Exit(1)
 		}
@@ -37,7 +43,7 @@ func main() {
 	coremain.Run()
 }
 
-func runCheck() error {
+func runCheck(dir string) error {
 	if flag.NArg() > 0 {
 		return fmt.Errorf("extra command line arguments: %s; name the Corefile with -conf", flag.Args())
 	}
@@ -53,7 +59,11 @@ func runCheck() error {
 	if err != nil {
 		return err
 	}
-	if err := check(input); err != nil {
+	files, err := standInsFrom(dir)
+	if err != nil {
+		return err
+	}
+	if err := check(input, files); err != nil {
 		return err
 	}
 	fmt.Println(input.Path(), "is valid")
