@@ -15,6 +15,7 @@ import (
 // chartValues is the part of the CoreDNS chart's values that we set.
 type chartValues struct {
 	Image             struct{ Repository, Tag string }
+	PodAnnotations    map[string]string
 	Resources         corev1.ResourceRequirements
 	RollingUpdate     appsv1.RollingUpdateDeployment
 	Env               []corev1.EnvVar
@@ -63,6 +64,13 @@ func renderChart(t *testing.T) manifests {
 
 	m := render(t, "cluster")
 	m.volumes["configMap/"+config.Name] = map[string]string{"Corefile": corefile.String()}
+	for _, volume := range values.ExtraVolumes {
+		if volume.DownwardAPI != nil {
+			item := volume.DownwardAPI.Items[0]
+			key := strings.TrimSuffix(strings.TrimPrefix(item.FieldRef.FieldPath, "metadata.annotations['"), "']")
+			m.volumes["downwardAPI/"+volume.Name] = map[string]string{item.Path: values.PodAnnotations[key]}
+		}
+	}
 	m.pods["coredns"] = corev1.PodTemplateSpec{Spec: corev1.PodSpec{
 		Volumes: append(values.ExtraVolumes, corev1.Volume{Name: "config", VolumeSource: corev1.VolumeSource{ConfigMap: config}}),
 		Containers: []corev1.Container{{

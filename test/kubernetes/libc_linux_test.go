@@ -10,6 +10,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -34,6 +35,14 @@ func inNamespaces(t *testing.T) bool {
 func cover(t *testing.T, file, text string) {
 	ts.Check(t, syscall.Mount(ts.WriteFile(t, "cover", text), file, "", syscall.MS_BIND, ""))
 	t.Cleanup(func() { ts.Check(t, syscall.Unmount(file, 0)) })
+}
+
+// resolveAsAPod gives the C library a pod's settings, with one suffix from the node's search list.
+func resolveAsAPod(t *testing.T, suffix string) {
+	cover(t, "/etc/hosts", "")
+	cover(t, "/etc/nsswitch.conf", "hosts: dns\n")
+	cover(t, "/etc/resolv.conf", "nameserver 127.0.0.1\noptions ndots:5\n"+
+		"search default.svc.cluster.local svc.cluster.local cluster.local "+strings.TrimSuffix(suffix, ".")+"\n")
 }
 
 // cloudResolver is the world and a private suffix, which is unsigned and has one host.
@@ -63,7 +72,7 @@ func getaddrinfo(t *testing.T, compiler string, want map[string]string, running 
 	ts.Run(t, exec.Command(compiler, "-o", client, "testdata/lookup.c"))
 	for name, addresses := range want {
 		running.Go(func() {
-			out, err := exec.Command(client, name).CombinedOutput()
+			out, err := exec.Command(client, strings.Fields(name)...).CombinedOutput()
 			found := strings.Fields(string(out))
 			if slices.Sort(found); err != nil || strings.Join(found, " ") != addresses {
 				t.Errorf("%s: %s: got %v (%v), want %s", compiler, name, found, err, addresses)
@@ -109,10 +118,7 @@ func TestGetaddrinfoInAPod(t *testing.T) {
 			}
 			corefile := strings.Replace(kubeadm(t), "dnssecvalidate", "dnssecvalidate {\n"+cloud.option+"\n}", 1)
 			ts.Listen(t, ts.World(), cloudResolver(cloud.suffix, cloud.hidesParent)).Start(strings.ReplaceAll(onLoopback(t, corefile), "PORT", "53"))
-			cover(t, "/etc/hosts", "")
-			cover(t, "/etc/nsswitch.conf", "hosts: dns\n")
-			cover(t, "/etc/resolv.conf", "nameserver 127.0.0.1\noptions ndots:5\n"+
-				"search default.svc.cluster.local svc.cluster.local cluster.local "+strings.TrimSuffix(cloud.suffix, ".")+"\n")
+			resolveAsAPod(t, cloud.suffix)
 
 			var running sync.WaitGroup
 			defer running.Wait()
@@ -122,5 +128,29 @@ func TestGetaddrinfoInAPod(t *testing.T) {
 			maps.Copy(want, cloud.musl)
 			getaddrinfo(t, "musl-gcc", want, &running)
 		})
+	}
+}
+
+func TestARefusalIsNotAlwaysEAIAgainAndKeepsMuslWaiting(t *testing.T) {
+	ts.Need(t, "gcc", "musl-gcc", "unshare", "ip")
+	if !inNamespaces(t) {
+		return
+	}
+	world := ts.World().With(time.Now(), testnet.Zone{Name: "vpc.example.org.", Records: "www.expired.com TXT text", Unsigned: true})
+	ts.Listen(t, world, world).Start(strings.ReplaceAll(onLoopback(t, kubeadm(t)), "PORT", "53"))
+	resolveAsAPod(t, "vpc.example.org.")
+
+	var running sync.WaitGroup
+	getaddrinfo(t, "gcc", map[string]string{
+		"www.badsig.com": refused, "www.expired.com": "EAI_NODATA", "a.b.c.wild.badsig.com": refused, "a.b.c.wild.badsig.com IPv4": missing,
+	}, &running)
+	running.Wait()
+
+	// Only a lower bound, which a busy machine cannot break.
+	start := time.Now()
+	getaddrinfo(t, "musl-gcc", map[string]string{"www.badsig.com": refused}, &running)
+	running.Wait()
+	if took := time.Since(start); took < 5*time.Second {
+		t.Errorf("musl gave up after %v, and the manual says 5 s", took)
 	}
 }

@@ -33,7 +33,7 @@ func startNode(t *testing.T, corefile string, cluster *ts.Server, internet *ts.U
 }
 
 func TestPodsAreLockedDownAndFitTheirMemory(t *testing.T) {
-	m := render(t, "node-local")
+	m := render(t, "cluster", "node-local")
 	if len(m.pods) != 2 || len(m.services) != 1 {
 		t.Fatalf("got %d workloads and %d services, want 2 and 1", len(m.pods), len(m.services))
 	}
@@ -41,7 +41,7 @@ func TestPodsAreLockedDownAndFitTheirMemory(t *testing.T) {
 	m.pods["chart"] = renderChart(t).pods["coredns"]
 	for name, pod := range m.pods {
 		c := pod.Spec.Containers[0]
-		if s := c.SecurityContext; !*s.ReadOnlyRootFilesystem || !*s.RunAsNonRoot || *s.AllowPrivilegeEscalation ||
+		if s := c.SecurityContext; !*s.ReadOnlyRootFilesystem || !*s.RunAsNonRoot || *s.AllowPrivilegeEscalation || s.SeccompProfile == nil ||
 			fmt.Sprint(s.Capabilities.Drop, s.Capabilities.Add) != "[ALL] [NET_BIND_SERVICE]" {
 			t.Errorf("%s has the rights %v", name, s)
 		}
@@ -87,6 +87,14 @@ func TestTheClusterTierWatchesAndThenEnforces(t *testing.T) {
 	}
 }
 
+// The chart edits its ConfigMap in place, so the old pods read it too, whatever becomes of the rollout.
+func TestTheChartsOwnCorefileHasNoneOfOurPlugins(t *testing.T) {
+	corefile := renderChart(t).volumes["configMap/chart"]["Corefile"]
+	if !importLine.MatchString(corefile) || regexp.MustCompile(`dnssecvalidate|keytagsignal|\schain\s`).MatchString(corefile) {
+		t.Errorf("it should only import them:\n%s", corefile)
+	}
+}
+
 func TestReplicasAcceptEachOthersCookies(t *testing.T) {
 	if !inOwnProcess(t) {
 		return
@@ -105,7 +113,7 @@ func TestTheNodeTierValidatesThroughTheClusterTier(t *testing.T) {
 	if !inOwnProcess(t) {
 		return
 	}
-	m, internet := render(t, "node-local"), newInternet(t)
+	m, internet := render(t, "cluster", "node-local"), newInternet(t)
 	cluster := internet.Start(onLoopback(t, enforcing(m.corefile(t, "coredns"))))
 	node, link := startNode(t, enforcing(m.corefile(t, "coredns-node")), cluster, internet)
 
@@ -130,7 +138,7 @@ func TestAPermissiveNodeKeepsTheClusterTiersRefusals(t *testing.T) {
 	if !inOwnProcess(t) {
 		return
 	}
-	m, internet := render(t, "node-local"), newInternet(t)
+	m, internet := render(t, "cluster", "node-local"), newInternet(t)
 	cluster := internet.Start(onLoopback(t, enforcing(m.corefile(t, "coredns"))))
 	node, _ := startNode(t, m.corefile(t, "coredns-node"), cluster, internet)
 	expectAll(t, node.Client, clusterNames[0], outsideNames[0])

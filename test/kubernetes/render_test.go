@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -20,19 +21,20 @@ import (
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 )
 
-// manifests is what one kustomization renders.
+// manifests is what some kustomizations render.
 type manifests struct {
 	pods     map[string]corev1.PodTemplateSpec
 	services []*corev1.Service
-	volumes  map[string]map[string]string // the files of each "configMap/NAME" and "secret/NAME"
+	volumes  map[string]map[string]string // the files of each "configMap/NAME", "secret/NAME" and "downwardAPI/VOLUME"
 }
 
 // render does what "kubectl kustomize" does, after the operator has made a secret, and decodes it strictly.
-func render(t *testing.T, name string) manifests {
+func render(t *testing.T, names ...string) manifests {
 	dir := t.TempDir()
 	ts.Check(t, os.CopyFS(dir, os.DirFS("../../build/kubernetes")))
 	ts.Check(t, os.WriteFile(filepath.Join(dir, "cluster/cookie.secret"), []byte(strings.Repeat("5a", 16)+"\n"), 0o600))
-	rendered, err := krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), filepath.Join(dir, name))
+	ts.Check(t, os.WriteFile(filepath.Join(dir, "kustomization.yaml"), []byte("resources: ["+strings.Join(names, ", ")+"]"), 0o644))
+	rendered, err := krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), dir)
 	ts.Check(t, err)
 
 	m := manifests{pods: map[string]corev1.PodTemplateSpec{}, volumes: map[string]map[string]string{}}
@@ -90,16 +92,22 @@ func project(t *testing.T, dir string, files map[string]string) {
 	ts.Check(t, os.Rename(filepath.Join(dir, "..data_tmp"), filepath.Join(dir, "..data")))
 }
 
-// corefile lays out a pod's mounts in a new directory, and returns the Corefile that its arguments name.
+var importLine = regexp.MustCompile(`(?m)^ *import .*$`)
+
+// corefile lays out a pod's mounts in a new directory, and returns the Corefile that its arguments name, with what that imports.
 func (m manifests) corefile(t *testing.T, name string) string {
 	root, pod := t.TempDir(), m.pods[name].Spec
 	container := pod.Containers[0]
 	for _, mount := range container.VolumeMounts {
 		var source string
 		for _, volume := range pod.Volumes {
-			if volume.Name == mount.Name && volume.Secret != nil {
+			switch {
+			case volume.Name != mount.Name:
+			case volume.Secret != nil:
 				source = "secret/" + volume.Secret.SecretName
-			} else if volume.Name == mount.Name {
+			case volume.DownwardAPI != nil:
+				source = "downwardAPI/" + volume.Name
+			default:
 				source = "configMap/" + volume.ConfigMap.Name
 			}
 		}
@@ -111,5 +119,13 @@ func (m manifests) corefile(t *testing.T, name string) string {
 		}
 		project(t, root+mount.MountPath, m.volumes[source])
 	}
-	return strings.ReplaceAll(read(t, root+container.Args[slices.Index(container.Args, "-conf")+1]), " /etc/", " "+root+"/etc/")
+	corefile := importLine.ReplaceAllStringFunc(read(t, root+container.Args[slices.Index(container.Args, "-conf")+1]), func(line string) (text string) {
+		files, err := filepath.Glob(root + strings.Fields(line)[1])
+		ts.Check(t, err)
+		for _, file := range files {
+			text += strings.ReplaceAll("\n"+read(t, file), "\n", "\n    ")
+		}
+		return text
+	})
+	return strings.ReplaceAll(corefile, " /etc/", " "+root+"/etc/")
 }

@@ -36,6 +36,7 @@ spec:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL], add: [NET_BIND_SERVICE]}
+            seccompProfile: {type: RuntimeDefault}
           volumeMounts:
             - {name: config-volume, mountPath: /etc/coredns, readOnly: true}
             - {name: cookie, mountPath: /etc/coredns-cookie, readOnly: true}

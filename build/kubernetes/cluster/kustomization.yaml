@@ -1,4 +1,5 @@
 # Turns kubeadm's coredns Deployment into a validating one. See docs/kubernetes.md.
+# Do not run "kubectl delete -k" on this directory: that Deployment is the cluster's DNS.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: kube-system
@@ -17,6 +18,8 @@ configMapGenerator:
   - name: coredns-trustchain
     files:
       - Corefile
+    options:
+      labels: {k8s-app: coredns-trustchain} # to find the old ones for removal
   - name: coredns-exemptions
     files:
       - exemptions.txt

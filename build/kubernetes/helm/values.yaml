@@ -3,6 +3,21 @@ image:
   repository: registry.example/coredns-trustchain
   tag: dev
 
+# Our plugins' part of the Corefile. The chart edits its ConfigMap in place, where running pods would see a
+# change at once. This text belongs to the pod instead, so it rolls out and back together with the image.
+podAnnotations:
+  trustchain.conf: |
+    keytagsignal
+    chain {
+        cookie_secret_file /etc/coredns-cookie/cookie.secret
+    }
+    dnssecvalidate {
+        insecure_file /etc/coredns-exemptions/exemptions.txt
+        status
+        # To enforce, delete the next line.
+        permissive
+    }
+
 resources:
   requests: {cpu: 100m, memory: 130Mi}
   # The chart's limits are 128Mi and a tenth of a core, which would stall signature checks. null removes a limit.
@@ -21,15 +36,22 @@ securityContext:
   readOnlyRootFilesystem: true
   allowPrivilegeEscalation: false
   capabilities: {drop: [ALL], add: [NET_BIND_SERVICE]}
+  seccompProfile: {type: RuntimeDefault}
 
 # Helm replaces a list whole. Copy your own entries into env above and the three lists below.
 extraVolumes:
+  - name: trustchain
+    downwardAPI:
+      items:
+        - path: trustchain.conf
+          fieldRef: {fieldPath: "metadata.annotations['trustchain.conf']"}
   - name: cookie
     secret: {secretName: coredns-cookie}
   - name: exemptions
     configMap: {name: coredns-exemptions}
 
 extraVolumeMounts:
+  - {name: trustchain, mountPath: /etc/coredns-trustchain, readOnly: true}
   - {name: cookie, mountPath: /etc/coredns-cookie, readOnly: true}
   - {name: exemptions, mountPath: /etc/coredns-exemptions, readOnly: true}
 
@@ -52,6 +74,7 @@ servers:
         parameters: 0.0.0.0:9153
       - name: forward
         parameters: . /etc/resolv.conf
+        configBlock: max_concurrent 1000
       - name: cache
         parameters: "30"
         configBlock: |-
@@ -60,13 +83,6 @@ servers:
       - name: loop
       - name: reload
       - name: loadbalance
-
-      - name: keytagsignal
-      - name: chain
-        configBlock: cookie_secret_file /etc/coredns-cookie/cookie.secret
-      - name: dnssecvalidate
-        configBlock: |-
-          insecure_file /etc/coredns-exemptions/exemptions.txt
-          status
-          # To enforce, delete the next line.
-          permissive
+      # In a stock pod this pattern matches no file, so that pod can still start.
+      - name: import
+        parameters: /etc/coredns-trustchain/*.conf

@@ -1,10 +1,10 @@
-# The cluster tier, and a validating cache on each node in front of it. See docs/kubernetes.md.
+# A validating cache on each node. It mounts the cluster tier's exemptions and cookie secret, and
+# holds nothing of that tier, so deleting it leaves cluster DNS alone. See docs/node-tier.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: kube-system
 
 resources:
-  - ../cluster
   - daemonset.yaml
   - service.yaml
 
@@ -17,3 +17,5 @@ configMapGenerator:
   - name: coredns-node
     files:
       - Corefile
+    options:
+      labels: {k8s-app: coredns-node} # to find the old ones for removal

@@ -1,9 +1,10 @@
-# The node tier alone, in front of a cluster DNS that stays as it is. See docs/kubernetes.md.
-# Its image, address and Corefile are those of ../node-local.
+# The node tier alone, in front of a cluster DNS that stays as it is. See docs/node-tier.md.
+# Its image, address and Corefile are those of ../node-local. From ../cluster it takes the exemptions and the cookie secret.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 
 resources:
+  - ../cluster
   - ../node-local
 
 patches:
