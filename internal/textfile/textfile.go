@@ -23,23 +23,28 @@ func Read(path string) (string, error) { return ReadUpTo(path, MaxSize) }
 
 // ReadUpTo is Read for a file that may have this many bytes.
 func ReadUpTo(path string, limit int) (string, error) {
+	raw, err := readRaw(path, limit)
+	return Decode(raw), err
+}
+
+func readRaw(path string, limit int) ([]byte, error) {
 	// Opening a pipe would block for good.
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return "", fmt.Errorf("%s: not a regular file", path)
+		return nil, fmt.Errorf("%s: not a regular file", path)
 	}
 	f, err := os.Open(path)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	defer f.Close()
 	raw, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	if len(raw) > limit {
-		return "", fmt.Errorf("%s: larger than %d MB", path, limit>>20)
+		return nil, fmt.Errorf("%s: larger than %d MB", path, limit>>20)
 	}
-	return Decode(raw), nil
+	return raw, nil
 }
 
 // plain maps other line ends, and what pasting and concatenating leave behind.
@@ -71,53 +76,4 @@ func decoderFor(raw []byte) transform.Transformer {
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
 	}
 	return unicode.BOMOverride(unicode.UTF8.NewDecoder())
-}
-
-// Watched is a file's parsed content, kept up to date by Poll. It compares
-// content, not times, so a swapped symlink counts as a change.
-type Watched[T any] struct {
-	Value T // from the last good version
-
-	path    string
-	parse   func(path, text string) (T, error)
-	seen    string // the last text, good or bad
-	problem string // the last read error
-}
-
-// Watch reads and parses a file.
-func Watch[T any](path string, parse func(path, text string) (T, error)) (*Watched[T], error) {
-	text, err := Read(path)
-	if err != nil {
-		return nil, err
-	}
-	value, err := parse(path, text)
-	if err != nil {
-		return nil, err
-	}
-	return &Watched[T]{Value: value, path: path, parse: parse, seen: text}, nil
-}
-
-// Path is the file's name.
-func (w *Watched[T]) Path() string { return w.path }
-
-// Poll reads the file again. A bad version leaves Value as it was, and is reported once.
-func (w *Watched[T]) Poll() (changed bool, err error) {
-	text, err := Read(w.path)
-	if err != nil {
-		if err.Error() == w.problem {
-			return false, nil
-		}
-		w.problem = err.Error()
-		return false, err
-	}
-	if w.problem = ""; text == w.seen {
-		return false, nil
-	}
-	w.seen = text
-	value, err := w.parse(w.path, text)
-	if err != nil {
-		return false, err
-	}
-	w.Value = value
-	return true, nil
 }
