@@ -2,6 +2,8 @@ package dnssecvalidate
 
 import (
 	"context"
+	"maps"
+	"sync"
 	"time"
 
 	"github.com/miekg/dns"
@@ -28,56 +30,109 @@ type exemptionWatch struct {
 	trials    *exempt.Trials
 	validator *validator.Validator
 	anchors   *anchor.Store
+	applying  sync.Mutex
 }
 
 func newExemptionWatch(s *settings, v *validator.Validator) *exemptionWatch {
 	w := &exemptionWatch{list: s.exemptions, validator: v, anchors: s.config.Anchors}
-	w.trials = exempt.NewTrials(w.list, w.rehearse)
+	w.trials = exempt.NewTrials(w.list, &failedNames, w.rehearse)
 	return w
 }
 
-func inForce(list *exempt.List, points anchor.Points) (exemptions []trust.Exemption) {
-	for _, x := range list.Current() {
+// inForce is the exemptions, with what their names alone say of them.
+func inForce(list *exempt.List, points anchor.Points) []trust.Exemption {
+	current := list.Current()
+	exemptions := make([]trust.Exemption, len(current))
+	for i, x := range current {
 		// Ending a private zone's exemption early protects nothing, so its TTLs stay whole.
-		exemptions = append(exemptions, trust.Exemption{Zone: x.Zone, Until: x.Until, Revocable: x.Editable && hasChainOfTrust(x.Zone, points)})
+		revocable := x.Editable && hasChainOfTrust(x.Zone, points)
+		exemptions[i] = trust.Exemption{Zone: x.Zone, Until: x.Until, Revocable: revocable, Public: looksPublic(x.Zone)}
 	}
 	return exemptions
 }
 
-// follow and try run side by side, so that a silent zone's trial holds up no edit.
-func (w *exemptionWatch) follow(ctx context.Context) {
-	corefile.Every(ctx, pollEvery, func(context.Context) {
-		if w.list.Poll() {
-			w.validator.SetExemptions(inForce(w.list, w.anchors.Points()))
+// apply gives the validator the exemptions, with all that is known of which are public.
+func (w *exemptionWatch) apply() {
+	w.applying.Lock()
+	defer w.applying.Unlock()
+	exemptions, tried := inForce(w.list, w.anchors.Points()), w.publicByTrial()
+	for i := range exemptions {
+		x := &exemptions[i]
+		if public, known := tried[x.Zone]; known {
+			x.Public = public
 		}
-	})
+	}
+	w.validator.SetExemptions(exemptions)
 }
 
-func (w *exemptionWatch) try(ctx context.Context) { corefile.Every(ctx, tryEvery, w.trials.Run) }
+// publicByTrial has the zones that are not what their names suggest.
+func (w *exemptionWatch) publicByTrial() map[dnsname.Name]bool {
+	tried := map[dnsname.Name]bool{}
+	for zone, need := range w.trials.Needs() {
+		if public := need != exempt.NotPublic && underPublicTLD(zone); public != looksPublic(zone) {
+			tried[zone] = public
+		}
+	}
+	return tried
+}
+
+// follow and try run side by side, so that a silent zone's trial holds up no edit.
+func (w *exemptionWatch) follow(ctx context.Context) {
+	corefile.Every(ctx, pollEvery, func(context.Context) { w.poll() })
+}
+
+func (w *exemptionWatch) poll() {
+	if w.list.Poll() {
+		w.apply()
+	}
+}
+
+func (w *exemptionWatch) try(ctx context.Context) { corefile.Every(ctx, tryEvery, w.runTrials) }
+
+func (w *exemptionWatch) runTrials(ctx context.Context) {
+	before := w.publicByTrial()
+	w.trials.Run(ctx)
+	if !maps.Equal(before, w.publicByTrial()) {
+		w.apply()
+	}
+}
 
 func (w *exemptionWatch) rehearse(ctx context.Context, zone dnsname.Name, q exempt.Question) exempt.Need {
 	if !hasChainOfTrust(zone, w.anchors.Points()) {
-		return exempt.NeedUnknown
+		return exempt.NotPublic
 	}
 	result := w.validator.Rehearse(ctx, zone, q.Name, q.Type)
 	notPublic := result.Failure != nil && result.Failure.Absent ||
 		result.Gap != nil && result.Gap.Exempt && q.Name.Within(result.Gap.Zone) ||
 		q.Name == zone && result.Rcode == dns.RcodeNameError
 	switch {
-	case notPublic, result.State == validator.Indeterminate:
-		return exempt.NeedUnknown
+	case notPublic:
+		return exempt.NotPublic
 	case result.State == validator.Bogus:
 		return exempt.Needed
+	case result.State == validator.Secure, result.State == validator.Insecure:
+		return exempt.NotNeeded
 	}
-	return exempt.NotNeeded
+	return exempt.NeedUnknown
+}
+
+var arpa = dnsname.MustParse("arpa")
+
+// looksPublic is our guess until a trial has told. What operators exempt under arpa is mostly their own addresses.
+func looksPublic(zone dnsname.Name) bool {
+	return underPublicTLD(zone) && !zone.Below(arpa) && !failedNames.Absent(zone)
+}
+
+func underPublicTLD(zone dnsname.Name) bool {
+	return zone == dnsname.Root || zoneword.IsPublicTLD(zone.Ancestor(1))
 }
 
 // hasChainOfTrust is false for a zone under a private top-level domain, unless an anchor leads there.
 func hasChainOfTrust(zone dnsname.Name, points anchor.Points) bool {
-	for anchored := range points {
-		if anchored != dnsname.Root && zone.Within(anchored) {
+	for above := zone; above != dnsname.Root; above = above.Parent() {
+		if points[above] != nil {
 			return true
 		}
 	}
-	return zone == dnsname.Root || zoneword.IsPublicTLD(zone.Ancestor(1))
+	return underPublicTLD(zone)
 }

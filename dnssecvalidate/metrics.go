@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"net"
-	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -16,7 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
+	"github.com/corednstrustchain/coredns-trustchain/internal/corefile"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
@@ -29,6 +28,9 @@ var (
 	resultCount = promauto.NewCounterVec(prometheus.CounterOpts{
 		Name: metricPrefix + "results_total", Help: "Questions that reached the validator, by the state of their answer.",
 	}, labels("state"))
+	exemptCount = promauto.NewCounterVec(prometheus.CounterOpts{
+		Name: metricPrefix + "exempt_results_total", Help: "Those of the insecure results that an exemption let in.",
+	}, labels())
 	failureCount = promauto.NewCounterVec(prometheus.CounterOpts{
 		Name: metricPrefix + "failures_total", Help: "Answers that failed validation, by extended error code.",
 	}, labels("ede"))
@@ -44,21 +46,7 @@ var (
 	guessCount = promauto.NewCounterVec(prometheus.CounterOpts{
 		Name: metricPrefix + "guesses_total", Help: "Key queries sent together with a question, by whether they were used or wasted.",
 	}, labels("outcome"))
-
-	entriesDesc   = prometheus.NewDesc(metricPrefix+"cache_entries", "Entries in each of the validator's caches.", labels("cache"), nil)
-	anchorDesc    = prometheus.NewDesc(metricPrefix+"trust_anchors", "Trust anchors, by zone, key tag and RFC 5011 state.", labels("zone", "tag", "state"), nil)
-	strippingDesc = prometheus.NewDesc(metricPrefix+"upstream_stripping", "1 while the upstream strips DNSSEC records.", labels(), nil)
-	chainDesc     = prometheus.NewDesc(metricPrefix+"upstream_chain", "1 while questions go upstream as CHAIN queries.", labels(), nil)
-
-	conditionDesc  = prometheus.NewDesc(metricPrefix+"upstream_condition", "1 while an upstream is known to be in this condition.", labels("upstream", "condition"), nil)
-	badRepliesDesc = prometheus.NewDesc(metricPrefix+"upstream_bad_replies_total", "Questions that an upstream failed and another answered.", labels("upstream"), nil)
-
-	neededDesc = prometheus.NewDesc(metricPrefix+"exemption_needed", "1 while an exempt public zone would still fail, 0 once it validates.", labels("zone"), nil)
-
-	watched validators
 )
-
-func init() { prometheus.MustRegister(&watched) }
 
 // blockLabels are a server block's values for labels().
 type blockLabels struct{ server, zones, view string }
@@ -70,12 +58,16 @@ func (b blockLabels) with(more ...string) []string {
 // series is the counters of one listener.
 type series struct {
 	results  [validator.Unchecked + 1]prometheus.Counter
+	exempt   prometheus.Counter
 	duration prometheus.Observer
 }
 
 // meter counts one server block's work. What no client asked for goes under the block's first address.
 type meter struct {
 	blockLabels
+	permissive bool
+	covered    corefile.Zones
+
 	usedGuesses, wastedGuesses prometheus.Counter
 	ds, dnskey, other, checks  prometheus.Counter
 	byServer                   sync.Map // of *series
@@ -103,7 +95,7 @@ func (m *meter) seriesOf(server string) *series {
 		return s.(*series)
 	}
 	own := blockLabels{server, m.zones, m.view}
-	s := &series{duration: duration.WithLabelValues(own.with()...)}
+	s := &series{exempt: exemptCount.WithLabelValues(own.with()...), duration: duration.WithLabelValues(own.with()...)}
 	for state := range s.results {
 		s.results[state] = resultCount.WithLabelValues(own.with(validator.State(state).String())...)
 	}
@@ -119,6 +111,9 @@ func (m *meter) count(ctx context.Context, result *validator.Result, took time.D
 	s := m.seriesOf(server)
 	s.results[result.State].Inc()
 	s.duration.Observe(took.Seconds())
+	if result.State == validator.Insecure && result.Gap != nil && result.Gap.Exempt {
+		s.exempt.Inc()
+	}
 	if result.Failure != nil {
 		failureCount.WithLabelValues(server, m.zones, m.view, strconv.Itoa(int(result.Failure.Code()))).Inc()
 	}
@@ -140,70 +135,5 @@ func (m *meter) countQuery(qtype uint16) {
 		m.dnskey.Inc()
 	default:
 		m.other.Inc()
-	}
-}
-
-// validators reports the gauges of the blocks that are running, so that none outlives its block or its key.
-type validators struct {
-	mu      sync.Mutex
-	running []*handler
-}
-
-func (v *validators) add(h *handler) (remove func()) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.running = append(v.running, h)
-	return func() {
-		v.mu.Lock()
-		defer v.mu.Unlock()
-		v.running = slices.DeleteFunc(v.running, func(other *handler) bool { return other == h })
-	}
-}
-
-func (*validators) Describe(to chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{entriesDesc, anchorDesc, strippingDesc, chainDesc, conditionDesc, badRepliesDesc, mismatchDesc, untrustedDesc, writableDesc, neededDesc} {
-		to <- desc
-	}
-}
-
-func (v *validators) Collect(to chan<- prometheus.Metric) {
-	// During a reload a block runs twice. The newer one counts.
-	newest := map[blockLabels]*handler{}
-	v.mu.Lock()
-	for _, h := range v.running {
-		newest[h.meter.blockLabels] = h
-	}
-	v.mu.Unlock()
-	for _, h := range newest {
-		h.collect(to)
-	}
-}
-
-func (h *handler) collect(to chan<- prometheus.Metric) {
-	gauge := func(desc *prometheus.Desc, value int, more ...string) {
-		to <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), h.meter.with(more...)...)
-	}
-	status, flag := h.Status(), map[bool]int{true: 1}
-	gauge(entriesDesc, status.Cuts, "keys")
-	gauge(entriesDesc, status.Failures, "failures")
-	gauge(entriesDesc, status.Signatures, "signatures")
-	gauge(entriesDesc, status.Ranges, "ranges")
-	gauge(entriesDesc, h.notes.errors.EstimatedSize(), "errors")
-	gauge(entriesDesc, h.notes.states.EstimatedSize(), "states")
-	gauge(strippingDesc, flag[status.Stripping])
-	gauge(chainDesc, flag[status.Chain])
-	for _, u := range status.Upstreams {
-		for condition, holds := range map[string]bool{
-			"stripping": u.Stripping, "chain": u.Chain, "rejects_options": u.RejectsOptions, "loses_udp": u.LosesUDP, "avoided": u.Avoided,
-		} {
-			gauge(conditionDesc, flag[holds], u.Addr, condition)
-		}
-		to <- prometheus.MustNewConstMetric(badRepliesDesc, prometheus.CounterValue, float64(u.BadReplies), h.meter.with(u.Addr)...)
-	}
-	collectAnchorProblems(h.anchors, gauge)
-	for _, x := range h.exemptions.list.Current() {
-		if need := h.exemptions.trials.Need(x.Zone); need != exempt.NeedUnknown {
-			gauge(neededDesc, flag[need == exempt.Needed], x.Zone.String())
-		}
 	}
 }

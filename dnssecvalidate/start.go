@@ -17,7 +17,7 @@ import (
 
 // prepareStart holds the state file from start to shutdown. Reading a Corefile
 // touches nothing, because it may only be checked, or prove bad further down.
-func (s *settings) prepareStart(c *caddy.Controller) {
+func (s *settings) prepareStart(c *caddy.Controller) error {
 	block, anchors := corefile.BlockZones(c), s.config.Anchors
 	if corefile.Checking(c) {
 		if s.statePath != "" {
@@ -25,7 +25,7 @@ func (s *settings) prepareStart(c *caddy.Controller) {
 		}
 		log.Info(s.summary(block))
 		s.warn()
-		return
+		return s.firstMistake()
 	}
 	c.OnStartup(func() error {
 		if s.statePath != "" {
@@ -35,20 +35,35 @@ func (s *settings) prepareStart(c *caddy.Controller) {
 		return nil
 	})
 	c.OnShutdown(func() error { anchors.Close(); return nil })
+	return nil
+}
+
+// firstMistake is that of a file of exemptions. A start only logs it, but a check is there to find it.
+func (s *settings) firstMistake() error {
+	for _, file := range s.exemptions.Files() {
+		if len(file.Mistakes) > 0 {
+			return fmt.Errorf("insecure_file: %w", file.Mistakes[0])
+		}
+	}
+	return nil
+}
+
+// covered is the zones that are validated.
+func (s *settings) covered(block corefile.Zones) corefile.Zones {
+	if len(s.zones) == 0 {
+		return block
+	}
+	return s.zones
 }
 
 // summary says what is validated, with which anchors, and what is not.
 func (s *settings) summary(block corefile.Zones) string {
-	zones := s.zones
-	if len(zones) == 0 {
-		zones = block
-	}
 	var anchors []string
 	points := s.config.Anchors.Points()
 	for _, zone := range slices.SortedFunc(maps.Keys(points), dnsname.Compare) {
 		anchors = append(anchors, fmt.Sprint(zone, " ", points[zone].Tags()))
 	}
-	return fmt.Sprintf("Validating %s; trust anchors: %s; exemptions: %s", brief(zones), brief(anchors), brief(s.exemptions.Current()))
+	return fmt.Sprintf("Validating %s; trust anchors: %s; exemptions: %s", brief(s.covered(block)), brief(anchors), brief(s.exemptions.Current()))
 }
 
 // brief lists the first few items, since a file may hold thousands.

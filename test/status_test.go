@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/miekg/dns"
+
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/embedded"
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 )
@@ -19,11 +21,13 @@ type shownBlock struct {
 	Failures []struct {
 		Zone, Name, Cause string
 		Count             int
+		Exempt            bool
 		InsecureLine      string `json:"insecure_line"`
 	}
-	Upstreams  []struct{ Address string }
-	Anchors    []struct{ Zone, State string }
-	Exemptions []struct{ Zone string }
+	Upstreams     []struct{ Address string }
+	Anchors       []struct{ Zone, State string }
+	Exemptions    []struct{ Zone string }
+	RejectedLines []struct{ Text string } `json:"rejected_lines"`
 }
 
 // statusPage returns the option for a page on a free port, and a reader that waits for so many blocks.
@@ -87,4 +91,63 @@ func TestAnEditedExemptionsFileTakesEffectWithoutAReload(t *testing.T) {
 	ts.Check(t, os.WriteFile(file, []byte("expired.com # for now\n"), 0o644))
 	ts.Eventually(t, "the edit", func() bool { return embedded.Verdict(s.Ask("www.badsig.com A")) == ts.Failed })
 	s.Expect("www.expired.com A", ts.Insecure)
+}
+
+const zoneFailures = "coredns_dnssecvalidate_zone_failures_total"
+
+func TestACachedAnswerCountsAsFailedUntilItsZoneIsExempt(t *testing.T) {
+	option, read := statusPage(t)
+	for name, option := range map[string]string{"with a page": option, "without": ""} {
+		t.Run(name, func(t *testing.T) {
+			file := ts.WriteFile(t, "exempt", "")
+			up := ts.NewUpstream(t)
+			s := up.Start(ts.Block("cache", ts.ValidateWith(option, "permissive", "insecure_file "+file), ts.Forward))
+			ts.Eventually(t, "the metrics", func() bool { return s.Metric("coredns_dnssecvalidate_mode", "mode=permissive") == 1 })
+			askThrice := func(failures float64) {
+				t.Helper()
+				before := ts.Metric(t, zoneFailures)
+				for range 3 {
+					s.Expect("www.badsig.com A", ts.Insecure)
+				}
+				if got := ts.Metric(t, zoneFailures) - before; got != failures {
+					t.Errorf("the metric has counted %v failures", got)
+				}
+			}
+			askThrice(3)
+
+			ts.Check(t, os.WriteFile(file, []byte("badsig.com until 2999-01-01\n"), 0o644))
+			ts.Eventually(t, "the exemption", func() bool {
+				return s.Metric("coredns_dnssecvalidate_exemption_next_end_timestamp_seconds", "zone=badsig.com.") == 32472144000
+			})
+			// The validator learns of it a moment later. Each type is a new question for the cache.
+			qtype := uint16(1000)
+			ts.Eventually(t, "the validator", func() bool {
+				qtype++
+				s.Ask("www.badsig.com A", func(m *dns.Msg) { m.Question[0].Qtype = qtype })
+				return s.Metric("coredns_dnssecvalidate_exempt_results_total") > 0
+			})
+			askThrice(0)
+			if option == "" {
+				return
+			}
+			if b := read(1)[0]; b.Answers.Insecure < 3 || !b.Failures[0].Exempt {
+				t.Errorf("got %+v", b)
+			}
+		})
+	}
+}
+
+func TestABadLineOfExemptionsIsShownAndStopsNothing(t *testing.T) {
+	option, read := statusPage(t)
+	file := ts.WriteFile(t, "exempt", "badsig.com\nexpired.com until tomorrow\n")
+	s := ts.NewUpstream(t).Start(ts.Block(ts.ValidateWith(option, "insecure_file "+file), ts.Forward))
+	s.Expect("www.badsig.com A", ts.Insecure)
+	s.Expect("www.expired.com A", ts.Failed)
+	s.Expect("www.unsigned.com A", ts.Insecure)
+	if got := read(1)[0].RejectedLines; len(got) != 1 || got[0].Text != "expired.com until tomorrow" {
+		t.Errorf("the page has %+v", got)
+	}
+	if errs, exempt := s.Metric("coredns_dnssecvalidate_exemption_file_errors", "file="+file), s.Metric("coredns_dnssecvalidate_exempt_results_total"); errs != 1 || exempt != 1 {
+		t.Errorf("the metrics have %v bad lines and %v exempt answers", errs, exempt)
+	}
 }

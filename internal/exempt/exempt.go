@@ -18,10 +18,23 @@ type Exemption struct {
 	Zone dnsname.Name
 	// Until is when it ends, in UTC. Zero is never.
 	Until time.Time
-	// Source is the file and line that it comes from, if a List read it.
-	Source string
-	// Editable is set if that file is read again while the server runs.
+	// Editable is set if it comes from a file that is read again while the server runs.
 	Editable bool
+
+	from place
+}
+
+// place is a line of a file. It shares the file's name with the other lines, of which there may be many.
+type place struct {
+	file string
+	line int // zero if the name has it already
+}
+
+func (p place) String() string {
+	if p.line == 0 {
+		return p.file
+	}
+	return fmt.Sprintf("%s:%d", p.file, p.line)
 }
 
 // InForce reports whether the exemption has yet to end.
@@ -61,7 +74,8 @@ func Parse(args []string) (exemptions []Exemption, warnings []string, err error)
 	}
 	words := make([]zoneword.Word, end)
 	for i := range words {
-		if words[i], err = zoneword.Parse(args[i]); err != nil {
+		words[i], err = zoneword.Parse(args[i])
+		if err != nil {
 			return nil, nil, err
 		}
 	}
@@ -74,7 +88,8 @@ func Parse(args []string) (exemptions []Exemption, warnings []string, err error)
 	}
 	var until time.Time
 	if timed {
-		if until, err = parseEnd(args[end+1]); err != nil {
+		until, err = parseEnd(args[end+1])
+		if err != nil {
 			return nil, nil, err
 		}
 	}

@@ -64,12 +64,12 @@ const savedOnWindows = "\ufeff# ours\r\n\r\n\tA.Example\u00a0Until 2027-01-31 # 
 
 func TestFile(t *testing.T) {
 	file, err := parseFile("f", textfile.Decode([]byte(savedOnWindows)))
-	if got := fmt.Sprint(file.exemptions); err != nil || got != "[a.example. until 2027-01-31T00:00:00Z b.example.]" || file.exemptions[1].Source != "f:4" || file.warnings != nil {
+	if got := fmt.Sprint(file.exemptions); err != nil || got != "[a.example. until 2027-01-31T00:00:00Z b.example.]" || file.exemptions[1].from.String() != "f:4" || file.warnings != nil {
 		t.Errorf("got %s, %q, %v", got, file.warnings, err)
 	}
 }
 
-// FuzzFile checks that a file gives an error with its line, or exemptions that mean the same when they are written out.
+// FuzzFile checks that a file gives errors with their lines, and exemptions that mean the same when they are written out.
 func FuzzFile(f *testing.F) {
 	f.Add([]byte(savedOnWindows))
 	for line := range accepted {
@@ -80,7 +80,7 @@ func FuzzFile(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		file, err := parseFile("f", textfile.Decode(raw))
-		if err != nil && (!strings.HasPrefix(err.Error(), "f:") || file.exemptions != nil) {
+		if err != nil && !strings.HasPrefix(err.Error(), "f:") {
 			t.Errorf("%v, %v", file.exemptions, err)
 		}
 		if said := fmt.Sprint(err, file.warnings); strings.ContainsAny(said, "\n\x00\x1b") {

@@ -5,36 +5,62 @@ import (
 	"strings"
 )
 
-// source is what one line of a Corefile, or one file, says.
+// source is what the lines of a Corefile, or one file, say.
 type source struct {
 	exemptions []Exemption
 	warnings   []string
 }
 
-func (s *source) addLine(place string, words []string) error {
+func (s *source) addLine(at place, words []string) error {
 	exemptions, warnings, err := Parse(words)
 	for _, x := range exemptions {
-		x.Source = place
+		x.from, x.Editable = at, at.line > 0
 		s.exemptions = append(s.exemptions, x)
 	}
 	for _, warning := range warnings {
-		s.warnings = append(s.warnings, place+": "+warning)
+		s.warnings = append(s.warnings, fmt.Sprintf("%s: %s", at, warning))
 	}
 	return err
 }
 
-// parseFile reads one "ZONES... [until TIME]" from each line.
+// Mistake is a line that cannot be read, or a whole file.
+type Mistake struct {
+	File string
+	// Line is the number of the line, and Text what it says. Both are zero for a whole file.
+	Line int
+	Text string
+	Err  error
+}
+
+func (m Mistake) Error() string {
+	if m.Line == 0 {
+		return m.Err.Error() // it names the file
+	}
+	return fmt.Sprintf("%s:%d: %v", m.File, m.Line, m.Err)
+}
+
+// badLines is the mistakes of one file. There is at least one.
+type badLines []Mistake
+
+func (b badLines) Error() string { return b[0].Error() }
+
+// parseFile reads one "ZONES... [until TIME]" from each line. With an error, it still returns the good lines.
 func parseFile(path, text string) (source, error) {
 	var file source
-	for i, line := range strings.Split(text, "\n") {
+	var bad badLines
+	at := place{file: path}
+	for line := range strings.Lines(text) {
+		at.line++
 		words := wordsOf(line)
 		if len(words) == 0 {
 			continue
 		}
-		place := fmt.Sprintf("%s:%d", path, i+1)
-		if err := file.addLine(place, words); err != nil {
-			return source{}, fmt.Errorf("%s: %w", place, err)
+		if err := file.addLine(at, words); err != nil {
+			bad = append(bad, Mistake{File: path, Line: at.line, Text: strings.TrimSpace(line), Err: err})
 		}
+	}
+	if bad != nil {
+		return file, bad
 	}
 	return file, nil
 }

@@ -1,12 +1,11 @@
 package exempt
 
 import (
-	"slices"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/textfile"
 )
 
@@ -19,72 +18,119 @@ type Logger interface {
 
 // List is the exemptions of one validator, as they change. It is safe for concurrent use.
 type List struct {
-	now     func() time.Time
-	log     Logger
-	current atomic.Pointer[[]Exemption]
+	now func() time.Time
+	log Logger
+	// latest is nil after an addition, so that many additions cost one snapshot.
+	latest atomic.Pointer[snapshot]
 
 	mu    sync.Mutex
 	fixed []Exemption
-	files []*textfile.Watched[source]
-	known map[dnsname.Name]standing // as last logged
+	files []*watchedFile
 }
 
-// standing is the exemption that counts for a zone.
-type standing struct {
-	Exemption
-	ended bool
+type watchedFile struct {
+	*textfile.Watched[source]
+	// salvaged is set while what counts is the good lines of the bad version that was there at the start.
+	salvaged bool
 }
 
 // NewList returns an empty list.
-func NewList(now func() time.Time, log Logger) *List {
-	l := &List{now: now, log: log}
-	l.current.Store(new([]Exemption))
-	return l
-}
+func NewList(now func() time.Time, log Logger) *List { return &List{now: now, log: log} }
 
 // Add takes the words "ZONES... [until TIME]" from a place such as "Corefile:7", and logs their warnings.
-func (l *List) Add(place string, words []string) error {
+func (l *List) Add(at string, words []string) error {
 	var line source
-	if err := line.addLine(place, words); err != nil {
+	if err := line.addLine(place{file: at}, words); err != nil {
 		return err
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.warn(line)
 	l.fixed = append(l.fixed, line.exemptions...)
-	l.publish(l.standings())
+	l.latest.Store(nil)
 	return nil
 }
 
-// AddFile adds the exemptions of a file, which Poll reads again.
+// AddFile adds the exemptions of a file, which Poll reads again. A bad line is
+// logged and skipped, or one typo would keep every new server from starting.
 func (l *List) AddFile(path string) error {
-	file, err := textfile.Watch(path, parseFile)
+	watched, err := textfile.Salvage(path, parseFile)
 	if err != nil {
 		return err
 	}
+	file := &watchedFile{Watched: watched, salvaged: watched.Problem() != nil}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.warn(file.Value)
+	for _, mistake := range file.mistakes() {
+		l.log.Errorf("Skipping a line of the exemptions: %v", mistake)
+	}
 	l.files = append(l.files, file)
-	l.publish(l.standings())
+	l.latest.Store(nil)
 	return nil
+}
+
+func (f *watchedFile) mistakes() []Mistake {
+	problem := f.Problem()
+	if bad, ok := errors.AsType[badLines](problem); ok || problem == nil {
+		return bad
+	}
+	return []Mistake{{File: f.Path(), Err: problem}}
+}
+
+// File is the state of a file of exemptions at the last Poll.
+type File struct {
+	Path     string
+	Mistakes []Mistake
+	// Salvaged is set if its good lines are in force. Otherwise its mistakes keep an older version in force.
+	Salvaged bool
+}
+
+// Files returns the state of each file, in the order given.
+func (l *List) Files() (files []File) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, file := range l.files {
+		files = append(files, File{Path: file.Path(), Mistakes: file.mistakes(), Salvaged: file.salvaged})
+	}
+	return files
 }
 
 // Current returns the exemptions that were in force at the last Poll, one for
 // each zone, in the order given. The caller must not change the slice.
-func (l *List) Current() []Exemption { return *l.current.Load() }
+func (l *List) Current() []Exemption { return l.snapshot().current() }
 
-// Ended returns the exemptions that are still configured, and had ended at the last Poll.
-func (l *List) Ended() (ended []Exemption) {
+// Ended is like Current, for the exemptions that are still configured and had ended.
+func (l *List) Ended() []Exemption { return l.snapshot().ended() }
+
+// NextToEnd returns the first of Current to end, if any has an end.
+func (l *List) NextToEnd() (_ Exemption, found bool) {
+	next := l.snapshot().next
+	return next, !next.Until.IsZero()
+}
+
+func (l *List) snapshot() *snapshot {
+	if s := l.latest.Load(); s != nil {
+		return s
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, s := range l.known {
-		if s.ended {
-			ended = append(ended, s.Exemption)
-		}
+	return l.snapshotLocked()
+}
+
+func (l *List) snapshotLocked() *snapshot {
+	if l.latest.Load() == nil {
+		l.latest.Store(l.merge())
 	}
-	slices.SortFunc(ended, func(a, b Exemption) int { return dnsname.Compare(a.Zone, b.Zone) })
-	return ended
+	return l.latest.Load()
+}
+
+func (l *List) merge() *snapshot {
+	sources := [][]Exemption{l.fixed}
+	for _, file := range l.files {
+		sources = append(sources, file.Value.exemptions)
+	}
+	return newSnapshot(l.now(), sources...)
 }
 
 // Poll reads the files again, and logs each exemption that has come, gone or
@@ -92,29 +138,47 @@ func (l *List) Ended() (ended []Exemption) {
 func (l *List) Poll() (changed bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	before := l.snapshotLocked()
+	if edited := l.pollFiles(); !edited && before.holdsAt(l.now()) {
+		return false
+	}
+	after := l.merge()
+	l.latest.Store(after)
+	return l.logChanges(before, after)
+}
+
+func (l *List) pollFiles() (anyEdited bool) {
 	for _, file := range l.files {
-		if edited, err := file.Poll(); err != nil {
-			l.log.Errorf("Keeping the old exemptions: %v", err)
-		} else if edited {
+		edited, err := file.Poll()
+		if err != nil {
+			for _, mistake := range file.mistakes() {
+				l.log.Errorf("Keeping the old exemptions: %v", mistake)
+			}
+		}
+		if edited {
 			l.warn(file.Value)
 		}
+		file.salvaged = file.salvaged && !edited && err == nil
+		anyEdited = anyEdited || edited
 	}
-	before, known, standings := l.Current(), l.known, l.standings()
-	l.publish(standings)
-	for _, s := range standings {
-		old, existed := known[s.Zone]
-		switch {
-		case existed && old.ended == s.ended && old.Until.Equal(s.Until):
-		case s.ended:
-			l.log.Warningf("The exemption of %s ended at %s", s.Zone, s.Until.Format(time.RFC3339))
-			changed = changed || existed && !old.ended
-		default:
-			l.log.Infof("Exempting %s (%s)", s.Exemption, s.Source)
+	return anyEdited
+}
+
+func (l *List) logChanges(before, after *snapshot) (changed bool) {
+	for _, x := range after.current() {
+		if !before.agrees(x, true) {
+			l.log.Infof("Exempting %s (%s)", x, x.from)
 			changed = true
 		}
 	}
-	for _, x := range before {
-		if _, stays := l.known[x.Zone]; !stays {
+	for _, x := range after.ended() {
+		if !before.agrees(x, false) {
+			l.log.Warningf("The exemption of %s ended at %s", x.Zone, x.Until.Format(time.RFC3339))
+			changed = changed || before.exempts(x.Zone)
+		}
+	}
+	for _, x := range before.current() {
+		if _, stays := after.index[x.Zone]; !stays {
 			l.log.Infof("The exemption of %s was removed", x.Zone)
 			changed = true
 		}
@@ -126,36 +190,4 @@ func (l *List) warn(s source) {
 	for _, warning := range s.warnings {
 		l.log.Warningf("%s", warning)
 	}
-}
-
-// standings picks, of several exemptions for one zone, the one that lasts longest.
-func (l *List) standings() (standings []standing) {
-	all := slices.Clone(l.fixed)
-	for _, file := range l.files {
-		for _, x := range file.Value.exemptions {
-			x.Editable = true
-			all = append(all, x)
-		}
-	}
-	now, index := l.now(), map[dnsname.Name]int{}
-	for _, x := range all {
-		s := standing{x, !x.InForce(now)}
-		if at, seen := index[x.Zone]; !seen {
-			index[x.Zone], standings = len(standings), append(standings, s)
-		} else if x.outlasts(standings[at].Exemption) {
-			standings[at] = s
-		}
-	}
-	return standings
-}
-
-func (l *List) publish(standings []standing) {
-	var current []Exemption
-	l.known = make(map[dnsname.Name]standing, len(standings))
-	for _, s := range standings {
-		if l.known[s.Zone] = s; !s.ended {
-			current = append(current, s.Exemption)
-		}
-	}
-	l.current.Store(&current)
 }

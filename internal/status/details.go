@@ -1,49 +1,66 @@
-// Package status serves a read-only page, and the same as JSON, about what
-// validation does in each server block. docs/status.md describes both.
+// Package status tells the operator what validation does in each server block: on a
+// read-only page, as JSON, and in counts for the metrics. docs/status.md describes the first two.
 package status
 
 import (
 	"time"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/anchor"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
+	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
+	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
-// Details is what a server block knows at one moment.
+// Block is a running server block. Its methods must not send a query.
+type Block interface {
+	Details() Details
+	// Exempt reports whether a name is under an exemption at this moment.
+	Exempt(dnsname.Name) bool
+}
+
+// Details is what a server block knows at one moment. The page changes none of it.
 type Details struct {
-	Upstreams  []Upstream
-	Anchors    []Anchor
-	Exemptions []Exemption
+	// Off is set if all that the block would validate is exempt.
+	Off bool
+	// Stripping is set while no source gives DNSSEC records for public names.
+	Stripping bool
+	Upstreams []upstream.Condition
+	Anchors   []anchor.KeyStatus
+	Outages   []trust.Outage
+
+	// Exemptions has those that have ended too.
+	Exemptions []exempt.Exemption
+	Needs      map[dnsname.Name]exempt.Need
+	Files      []exempt.File
 }
 
-// Upstream is what has been learned about one server that forward asks.
-type Upstream struct {
-	Address        string `json:"address"`
-	Stripping      bool   `json:"stripping"`
-	Chain          bool   `json:"chain"`
-	RejectsOptions bool   `json:"rejects_options"`
-	LosesLargeUDP  bool   `json:"loses_large_udp"`
-	Avoided        bool   `json:"avoided"`
-	BadReplies     uint64 `json:"bad_replies"`
-	LastError      string `json:"last_error,omitempty"`
+// The roles of an upstream.
+const (
+	roleAnswers = "answers"
+	roleProofs  = "proofs"
+)
+
+// Role is what an upstream is asked for, as the JSON and the metrics spell it.
+func Role(u upstream.Condition) string {
+	if u.ProofsOnly {
+		return roleProofs
+	}
+	return roleAnswers
 }
 
-// Anchor is one key of a trust point.
-type Anchor struct {
-	Zone dnsname.Name
-	Tag  uint16
-	// State is an anchor.State.
-	State         string
-	HoldDownUntil time.Time
-	Problem       string
+func stamp(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
+
+func convert[From, To any](list []From, one func(From) To) []To {
+	converted := make([]To, len(list))
+	for i, item := range list {
+		converted[i] = one(item)
+	}
+	return converted
 }
 
-// Exemption is a zone that is not validated.
-type Exemption struct {
-	Zone dnsname.Name
-	// Until is zero if the exemption has no end.
-	Until time.Time
-	Need  exempt.Need
+// firstOf returns at most so many items, and how many that leaves out.
+func firstOf[T any](list []T, most int) (shown []T, left int) {
+	most = min(most, len(list))
+	return list[:most], len(list) - most
 }
-
-func (x Exemption) ended(now time.Time) bool { return !x.Until.IsZero() && !now.Before(x.Until) }

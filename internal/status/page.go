@@ -1,18 +1,21 @@
 package status
 
 import (
+	"cmp"
 	"crypto/sha256"
 	_ "embed" // for the template and its style
 	"encoding/base64"
 	"fmt"
 	"html/template"
 	"io"
-	"strconv"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/miekg/dns"
+
+	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
 )
 
 var (
@@ -32,14 +35,19 @@ var (
 // page is parsed on first use, so that a server without status pays nothing.
 var page = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("page").Funcs(template.FuncMap{
-		"style":   func() template.CSS { return template.CSS(style) },
-		"date":    func(t time.Time) string { return t.Format("2 Jan 2006, 15:04 UTC") },
-		"edeName": func(code uint16) string { return dns.ExtendedErrorCodeToString[code] },
-		"number":  number,
-		"counted": counted,
-		"ago":     ago,
-		"shares":  shares,
-		"fold":    fold,
+		"style":          func() template.CSS { return template.CSS(style) },
+		"edeName":        func(code uint16) string { return dns.ExtendedErrorCodeToString[code] },
+		"date":           date,
+		"number":         number[uint64],
+		"counted":        counted[uint64],
+		"items":          counted[int],
+		"ago":            ago,
+		"shares":         shares,
+		"zoneItems":      zoneItems,
+		"standing":       standingOf,
+		"foldZones":      fold[zoneItem],
+		"foldExemptions": fold[exemptionReport],
+		"foldAnchors":    fold[anchorReport],
 	}).Parse(pageText))
 })
 
@@ -69,7 +77,8 @@ func shares(a answers) []share {
 	const narrowest = 0.6
 	var sum float64
 	for i, s := range all {
-		if all[i].Percent = percent(s.Count, total); s.Count > 0 {
+		all[i].Percent = percent(s.Count, total)
+		if s.Count > 0 {
 			all[i].Left, all[i].Width = sum, max(narrowest, 100*float64(s.Count)/float64(total))
 			sum += all[i].Width
 		}
@@ -95,45 +104,47 @@ func percent(part, total uint64) string {
 	}
 }
 
+// zoneItem is one zone of the list. It has an outage, a failure, or both.
+type zoneItem struct {
+	Now     time.Time
+	Title   string
+	Outage  *outageReport
+	Failure *failureReport
+}
+
+// zoneItems puts the outages first, each with its zone's failure.
+func zoneItems(now time.Time, outages []outageReport, failures []failureReport) []zoneItem {
+	items := convert(outages, func(o outageReport) zoneItem { return zoneItem{Now: now, Title: o.Zone, Outage: &o} })
+	for _, f := range failures {
+		if at := slices.IndexFunc(outages, func(o outageReport) bool { return o.Zone == f.Zone }); at >= 0 {
+			items[at].Failure = &f
+		} else {
+			items = append(items, zoneItem{Now: now, Title: cmp.Or(f.Upstream, f.Zone), Failure: &f})
+		}
+	}
+	return items
+}
+
 // folded is a list whose tail is shown on request.
-type folded struct {
-	Now        time.Time
-	Head, Tail []failureReport
+type folded[T any] struct{ Head, Tail []T }
+
+func fold[T any](shown int, list []T) folded[T] {
+	head, _ := firstOf(list, shown)
+	return folded[T]{head, list[len(head):]}
 }
 
-func fold(now time.Time, shown int, list []failureReport) folded {
-	shown = min(shown, len(list))
-	return folded{now, list[:shown], list[shown:]}
-}
+// standing is an exemption's tag, with its class and what it means.
+type standing struct{ Class, Tag, Meaning string }
 
-// Unfolded is the tail as a list of its own.
-func (f folded) Unfolded() folded { return folded{Now: f.Now, Head: f.Tail} }
-
-func number(n uint64) string {
-	text := strconv.FormatUint(n, 10)
-	for at := len(text) - 3; at > 0; at -= 3 {
-		text = text[:at] + "," + text[at:]
+func standingOf(x exemptionReport) standing {
+	if x.Ended {
+		return standing{Tag: "ended"}
 	}
-	return text
-}
-
-func counted(n uint64, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return number(n) + " " + many
-}
-
-func ago(now, then time.Time) string {
-	const day = 24 * time.Hour
-	switch d := now.Sub(then); {
-	case d < time.Minute:
-		return "just now"
-	case d < 2*time.Hour:
-		return counted(uint64(d/time.Minute), "minute ago", "minutes ago")
-	case d < 2*day:
-		return fmt.Sprintf("%d hours ago", d/time.Hour)
-	default:
-		return fmt.Sprintf("%d days ago", d/day)
-	}
+	return map[exempt.Need]standing{
+		exempt.NeedUnknown: {Tag: "not checked"},
+		exempt.Needed:      {Class: "warn", Tag: "still needed"},
+		exempt.NotNeeded:   {Class: "good", Tag: "can be removed", Meaning: "What failed before validates again."},
+		exempt.NeverFailed: {Tag: "no failure seen", Meaning: "The names tried so far are fine, but others may not be."},
+		exempt.NotPublic:   {Tag: "private"},
+	}[x.Trial]
 }

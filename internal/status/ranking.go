@@ -2,7 +2,6 @@ package status
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -11,9 +10,9 @@ import (
 )
 
 const (
-	// keptZones is how many zones a ranking reports. It holds as many again, so that a newcomer has time to climb.
-	keptZones = 100
-	// After staleAfter without a failure, a zone is the first to make room.
+	// keptZones is how many zones a ranking never drops. It holds as many again, so that a newcomer has time to climb.
+	keptZones = 1000
+	// After staleAfter without a failure, a zone is among the first to make room.
 	staleAfter = 24 * time.Hour
 )
 
@@ -23,35 +22,39 @@ const (
 type ranking struct {
 	mu      sync.Mutex
 	total   uint64
-	entries map[dnsname.Name]*entry
+	dropped uint64 // entries that were not exempt
+	entries map[subject]*entry
 }
 
-// entry is a zone's latest failure, and how many there have been.
+// entry is a subject's latest failure, and how many there have been.
 type entry struct {
 	Failure
+	subject
 	count       uint64
 	first, last time.Time
+	// exempt is as of the last ranking.
+	exempt bool
 }
 
-func (r *ranking) add(f Failure, now time.Time) {
-	f.Cause, f.Fix = clip(f.Cause), clip(f.Fix)
-	key := f.subject()
+func (r *ranking) add(f Failure, now time.Time, exempt func(dnsname.Name) bool) {
+	f.trim()
+	key := f.blamed()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.total++
 	e := r.entries[key]
 	if e == nil {
-		r.makeRoom(now)
-		e = &entry{first: now}
+		r.makeRoom(now, exempt)
+		e = &entry{subject: key, first: now}
 		r.entries[key] = e
 	}
 	e.Failure, e.last = f, now
 	e.count++
 }
 
-func (r *ranking) makeRoom(now time.Time) {
+func (r *ranking) makeRoom(now time.Time, exempt func(dnsname.Name) bool) {
 	if r.entries == nil {
-		r.entries = map[dnsname.Name]*entry{}
+		r.entries = map[subject]*entry{}
 	}
 	if len(r.entries) < 2*keptZones {
 		return
@@ -62,24 +65,65 @@ func (r *ranking) makeRoom(now time.Time) {
 		}
 		return e.count
 	}
-	ranked := slices.SortedFunc(maps.Values(r.entries), func(a, b *entry) int {
-		return cmp.Or(cmp.Compare(worth(b), worth(a)), b.last.Compare(a.last))
-	})
-	for _, e := range ranked[keptZones:] {
-		delete(r.entries, e.subject())
+	for _, e := range r.rank(worth, exempt)[keptZones:] {
+		delete(r.entries, e.subject)
+		if !e.exempt {
+			r.dropped++
+		}
 	}
 }
 
-// top returns the zones that fail most, and the number of all failures.
-func (r *ranking) top() (top []entry, total uint64) {
-	r.mu.Lock()
+// rank puts the exempt zones last.
+func (r *ranking) rank(worth func(*entry) uint64, exempt func(dnsname.Name) bool) []*entry {
+	ranked := make([]*entry, 0, len(r.entries))
 	for _, e := range r.entries {
-		top = append(top, *e)
+		e.exempt = exempt(e.zone)
+		ranked = append(ranked, e)
 	}
-	total = r.total
-	r.mu.Unlock()
-	slices.SortFunc(top, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(b.count, a.count), b.last.Compare(a.last), dnsname.Compare(a.subject(), b.subject()))
+	slices.SortFunc(ranked, func(a, b *entry) int {
+		return cmp.Or(falseFirst(a.exempt, b.exempt), cmp.Compare(worth(b), worth(a)), b.last.Compare(a.last),
+			cmp.Compare(a.zone, b.zone), cmp.Compare(a.upstream, b.upstream))
 	})
-	return top[:min(len(top), keptZones)], total
+	return ranked
+}
+
+func falseFirst(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case b:
+		return -1
+	}
+	return 1
+}
+
+// standings is a copy of a ranking, with the highest count first.
+type standings struct {
+	entries        []entry
+	total, dropped uint64
+}
+
+func (r *ranking) standings(exempt func(dnsname.Name) bool) standings {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	ranked := r.rank(func(e *entry) uint64 { return e.count }, exempt)
+	return standings{convert(ranked, func(e *entry) entry { return *e }), r.total, r.dropped}
+}
+
+// open is the entries that no exemption has mended.
+func (s standings) open() []entry {
+	if at := slices.IndexFunc(s.entries, func(e entry) bool { return e.exempt }); at >= 0 {
+		return s.entries[:at]
+	}
+	return s.entries
+}
+
+// latest is the time of the last failure, or the zero time.
+func latest(entries []entry) (last time.Time) {
+	for i := range entries {
+		if entries[i].last.After(last) {
+			last = entries[i].last
+		}
+	}
+	return last
 }

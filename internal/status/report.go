@@ -5,10 +5,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/miekg/dns"
-
+	"github.com/corednstrustchain/coredns-trustchain/internal/anchor"
 	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
+	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
+
+// A list shows at most shownItems, and one of a file's mistakes at most shownMistakes.
+const shownItems, shownMistakes = 100, 20
 
 // report is what the page and the JSON both show. Its text is printable ASCII, and its lists are never nil.
 type report struct {
@@ -17,15 +20,38 @@ type report struct {
 }
 
 type blockReport struct {
-	Name          string            `json:"name"`
-	Permissive    bool              `json:"permissive"`
-	Since         time.Time         `json:"since"`
-	Answers       answers           `json:"answers"`
-	Failures      []failureReport   `json:"failures"`
-	NetworkErrors []failureReport   `json:"network_errors"`
-	Upstreams     []Upstream        `json:"upstreams"`
+	Name       string `json:"name"`
+	Permissive bool   `json:"permissive"`
+	verdict
+	Since   time.Time `json:"since"`
+	Answers answers   `json:"answers"`
+
+	Failures      []failureReport `json:"failures"`
+	InsecureLines []string        `json:"insecure_lines"`
+	NetworkErrors []failureReport `json:"network_errors"`
+	Outages       []outageReport  `json:"outages"`
+
+	Upstreams     []upstreamReport  `json:"upstreams"`
 	Anchors       []anchorReport    `json:"anchors"`
 	Exemptions    []exemptionReport `json:"exemptions"`
+	RejectedLines []rejectedReport  `json:"rejected_lines"`
+
+	NotShown notShown `json:"not_shown"`
+	// Dropped counts the failing zones that there was no room to remember.
+	Dropped uint64 `json:"dropped,omitempty"`
+
+	// LinesText is InsecureLines for pasting, with a comment above each that gives up much.
+	LinesText string `json:"-"`
+}
+
+// notShown is how many items each list leaves out. Failures does not count the exempt ones.
+type notShown struct {
+	Failures      int `json:"failures"`
+	NetworkErrors int `json:"network_errors"`
+	Outages       int `json:"outages"`
+	Anchors       int `json:"anchors"`
+	Exemptions    int `json:"exemptions"`
+	RejectedLines int `json:"rejected_lines"`
 }
 
 type answers struct {
@@ -35,19 +61,50 @@ type answers struct {
 	NetworkError uint64 `json:"network_error"`
 }
 
-type failureReport struct {
-	Zone         string    `json:"zone"`
-	Count        uint64    `json:"count"`
-	First        time.Time `json:"first"`
-	Last         time.Time `json:"last"`
-	Name         string    `json:"name"`
-	Type         string    `json:"type"`
-	EDE          uint16    `json:"ede"`
-	Cause        string    `json:"cause"`
-	Fix          string    `json:"fix,omitempty"`
-	InsecureLine string    `json:"insecure_line,omitempty"`
-	Private      bool      `json:"private,omitempty"`
-	Exempt       bool      `json:"exempt,omitempty"`
+func newBlockReport(t *Tally, d Details, now time.Time) blockReport {
+	failed, network := t.failed.standings(t.exempt), t.network.standings(t.exempt)
+	b := blockReport{
+		Name: printable(t.block.name), Permissive: t.block.permissive, Since: stamp(t.since), Dropped: failed.dropped,
+		Answers:   answers{t.secure.Load(), t.insecure.Load(), failed.total, network.total},
+		Upstreams: convert(d.Upstreams, newUpstreamReport),
+	}
+	b.verdict = situation{d, t.block.permissive, b.Since, now, b.Answers, failed, network}.verdict()
+	b.Failures, b.NotShown.Failures = reportFailures(failed, now)
+	b.NetworkErrors, b.NotShown.NetworkErrors = reportFailures(network, now)
+	b.InsecureLines, b.LinesText = insecureLines(failed.open(), now)
+	b.Outages, b.NotShown.Outages = reportOutages(d.Outages)
+	b.Anchors, b.NotShown.Anchors = reportAnchors(d.Anchors)
+	b.Exemptions, b.NotShown.Exemptions = reportExemptions(d, now)
+	b.RejectedLines, b.NotShown.RejectedLines = reportMistakes(d.Files)
+	return b
+}
+
+type upstreamReport struct {
+	Address        string    `json:"address"`
+	Role           string    `json:"role"`
+	SilentSince    time.Time `json:"silent_since,omitzero"`
+	BackSince      time.Time `json:"back_since,omitzero"`
+	Stripping      bool      `json:"stripping"`
+	Chain          bool      `json:"chain"`
+	RejectsOptions bool      `json:"rejects_options"`
+	LosesLargeUDP  bool      `json:"loses_large_udp"`
+	Avoided        bool      `json:"avoided"`
+	BadReplies     uint64    `json:"bad_replies"`
+	LastError      string    `json:"last_error,omitempty"`
+}
+
+func newUpstreamReport(u upstream.Condition) upstreamReport {
+	r := upstreamReport{
+		Address: printable(u.Addr), Role: Role(u), SilentSince: stamp(u.SilentSince), Stripping: u.Stripping, Chain: u.Chain,
+		RejectsOptions: u.RejectsOptions, LosesLargeUDP: u.LosesUDP, Avoided: u.Avoided, BadReplies: u.BadReplies,
+	}
+	if u.SilentSince.IsZero() {
+		r.BackSince = stamp(u.BackSince)
+	}
+	if u.LastFault != nil {
+		r.LastError = printable(withoutZone(u.LastFault))
+	}
+	return r
 }
 
 type anchorReport struct {
@@ -58,60 +115,66 @@ type anchorReport struct {
 	Problem       string    `json:"problem,omitempty"`
 }
 
+func sound(key anchor.KeyStatus) bool { return key.State == anchor.Valid && key.Problem() == "" }
+
+// reportAnchors gives those that need a look first, if there is not room for all.
+func reportAnchors(keys []anchor.KeyStatus) (_ []anchorReport, left int) {
+	if len(keys) > shownItems {
+		keys = slices.SortedStableFunc(slices.Values(keys), func(a, b anchor.KeyStatus) int { return falseFirst(sound(a), sound(b)) })
+	}
+	keys, left = firstOf(keys, shownItems)
+	return convert(keys, func(k anchor.KeyStatus) anchorReport {
+		return anchorReport{k.Zone.String(), k.Tag, string(k.State), stamp(k.HoldDownUntil), printable(k.Problem())}
+	}), left
+}
+
 type exemptionReport struct {
-	Zone   string    `json:"zone"`
-	Until  time.Time `json:"until,omitzero"`
-	Ended  bool      `json:"ended,omitempty"`
-	Needed string    `json:"needed"`
+	Zone   string      `json:"zone"`
+	Until  time.Time   `json:"until,omitzero"`
+	Ended  bool        `json:"ended,omitempty"`
+	Needed string      `json:"needed"`
+	Trial  exempt.Need `json:"-"`
 }
 
-func newBlockReport(t *Tally, d Details, now time.Time) blockReport {
-	failures, failed := t.failed.top()
-	networkErrors, unreached := t.network.top()
-	describeFailure := func(e entry) failureReport { return newFailureReport(e, d.Exemptions, now) }
-	b := blockReport{
-		Name: printable(t.block.name), Permissive: t.block.permissive, Since: stamp(t.since),
-		Answers:  answers{t.secure.Load(), t.insecure.Load(), failed, unreached},
-		Failures: convert(failures, describeFailure), NetworkErrors: convert(networkErrors, describeFailure),
-		Upstreams: convert(d.Upstreams, func(u Upstream) Upstream {
-			u.Address, u.LastError = printable(u.Address), printable(u.LastError)
-			return u
-		}),
-		Anchors: convert(d.Anchors, func(a Anchor) anchorReport {
-			return anchorReport{a.Zone.String(), a.Tag, printable(a.State), stamp(a.HoldDownUntil), printable(a.Problem)}
-		}),
-		Exemptions: convert(d.Exemptions, func(x Exemption) exemptionReport {
-			return exemptionReport{x.Zone.String(), stamp(x.Until), x.ended(now), x.Need.String()}
-		}),
+// reportExemptions gives first those that can go, then those that end or have ended, and then those that were tried.
+func reportExemptions(d Details, now time.Time) (_ []exemptionReport, left int) {
+	var removable, timed, tried, rest []*exempt.Exemption
+	for i := range d.Exemptions {
+		switch x := &d.Exemptions[i]; {
+		case d.Needs[x.Zone] == exempt.NotNeeded:
+			removable = append(removable, x)
+		case !x.Until.IsZero():
+			timed = append(timed, x)
+		case d.Needs[x.Zone] == exempt.Needed:
+			tried = append(tried, x)
+		case len(rest) < shownItems:
+			rest = append(rest, x)
+		}
 	}
-	// They may come out of maps, and should not move about from one load of the page to the next.
-	slices.SortFunc(b.Upstreams, func(x, y Upstream) int { return cmp.Compare(x.Address, y.Address) })
-	slices.SortFunc(b.Anchors, func(x, y anchorReport) int { return cmp.Or(cmp.Compare(x.Zone, y.Zone), cmp.Compare(x.Tag, y.Tag)) })
-	slices.SortStableFunc(b.Exemptions, func(x, y exemptionReport) int { return cmp.Compare(x.Zone, y.Zone) })
-	return b
+	slices.SortStableFunc(timed, func(a, b *exempt.Exemption) int { return cmp.Compare(a.Until.Sub(now).Abs(), b.Until.Sub(now).Abs()) })
+	shown, _ := firstOf(slices.Concat(removable, timed, tried, rest), shownItems)
+	return convert(shown, func(x *exempt.Exemption) exemptionReport {
+		return exemptionReport{x.Zone.String(), stamp(x.Until), !x.InForce(now), d.Needs[x.Zone].String(), d.Needs[x.Zone]}
+	}), len(d.Exemptions) - len(shown)
 }
 
-func newFailureReport(e entry, exemptions []Exemption, now time.Time) failureReport {
-	f := failureReport{
-		Zone: e.subject().String(), Count: e.count, First: stamp(e.first), Last: stamp(e.last),
-		Name: e.Name.String(), Type: dns.Type(e.Type).String(),
-		EDE: e.Code, Cause: printable(e.Cause), Fix: printable(e.Fix), Private: e.Private,
-	}
-	if e.Network {
-		return f // no exemption mends a network
-	}
-	if f.Exempt = slices.ContainsFunc(exemptions, func(x Exemption) bool { return e.subject().Within(x.Zone) && !x.ended(now) }); !f.Exempt {
-		f.InsecureLine = exempt.Line(e.Exempt, e.Private, now)
-	}
-	return f
+type rejectedReport struct {
+	File  string `json:"file"`
+	Line  int    `json:"line,omitempty"`
+	Text  string `json:"text,omitempty"`
+	Error string `json:"error"`
+	// Skipped is set if the file's other lines are in force. Otherwise an older version is.
+	Skipped bool `json:"skipped,omitempty"`
 }
 
-func stamp(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
-
-func convert[From, To any](list []From, one func(From) To) []To {
-	converted := make([]To, len(list))
-	for i, item := range list {
-		converted[i] = one(item)
+func reportMistakes(files []exempt.File) (reports []rejectedReport, left int) {
+	reports = []rejectedReport{}
+	for _, file := range files {
+		shown, more := firstOf(file.Mistakes, shownMistakes)
+		left += more
+		for _, m := range shown {
+			reports = append(reports, rejectedReport{printable(m.File), m.Line, printable(m.Text), printable(m.Err.Error()), file.Salvaged})
+		}
 	}
-	return converted
+	return reports, left
 }

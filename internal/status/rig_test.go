@@ -3,6 +3,7 @@ package status
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"net"
 	"net/http"
@@ -14,9 +15,13 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/anchor"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
+	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
+	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
 var (
@@ -62,7 +67,7 @@ func (r *rig) start(tally *Tally, d Details) (stop func()) {
 	ctx, cancel := context.WithCancel(r.t.Context())
 	var running sync.WaitGroup
 	addr := r.addr
-	running.Go(func() { r.Serve(ctx, addr, tally, func() Details { return d }) })
+	running.Go(func() { r.Serve(ctx, addr, tally, fixed(d)) })
 	stop = func() { cancel(); running.Wait() }
 	r.t.Cleanup(stop)
 	return stop
@@ -142,8 +147,32 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func bogus(zone string) Failure {
-	return Failure{Zone: name(zone), Name: name("www." + zone), Type: dns.TypeA, Code: dns.ExtendedErrorCodeDNSBogus, Cause: "a signature is wrong", Exempt: name(zone)}
+// fixed is a block that never changes.
+type fixed Details
+
+func (f fixed) Details() Details { return Details(f) }
+
+func (f fixed) Exempt(zone dnsname.Name) bool {
+	return slices.ContainsFunc(f.Exemptions, func(x exempt.Exemption) bool { return zone.Within(x.Zone) && x.InForce(epoch) })
+}
+
+func failure(cause fault.Cause, zone string) Failure {
+	www, _ := name(zone).Child("www")
+	return Failure{Name: www, Type: dns.TypeA, Fault: *fault.New(cause, name(zone), www, dns.TypeA)}
+}
+
+func bogus(zone string) Failure { return failure(fault.Malformed, zone) }
+
+func private(zone string) Failure {
+	f := failure(fault.Unsigned, zone)
+	f.Fault.Zone, f.Fault.Private, f.Fault.Absent = name(zone).Parent(), name(zone), true
+	return f
+}
+
+func silence(zone, server string) Failure {
+	f := failure(fault.Silence, zone)
+	f.Fault.Server = server
+	return f
 }
 
 func repeat(times int, do func()) {
@@ -155,43 +184,46 @@ func repeat(times int, do func()) {
 // serveSample shows a made-up morning of a permissive block, with one of most things.
 func (r *rig) serveSample() *Tally {
 	tally := r.Tally(".:53", true)
-	expired := Failure{
-		Zone: name("shop.example"), Name: name("api.shop.example"), Type: dns.TypeA, Code: dns.ExtendedErrorCodeSignatureExpired,
-		Cause: "shop.example. DNSKEY has a signature that expired at 2027-01-12T08:00:00Z",
-		Fix:   "The zone's operator must sign it again, and update all its name servers.", Exempt: name("shop.example"),
-	}
-	private := Failure{
-		Zone: dnsname.Root, Name: name("wiki.corp"), Type: dns.TypeAAAA, Code: dns.ExtendedErrorCodeRRSIGsMissing,
-		Cause: "the upstream has an answer, but the root proves that corp. does not exist",
-		Fix:   "If corp. is a private zone of yours, exempt it.", Exempt: name("corp"), Private: true,
-	}
+	expired := failure(fault.Expired, "shop.example")
+	expired.Fault.Date = epoch.Add(-90 * time.Minute)
 	repeat(9412, tally.Secure)
 	repeat(71260, tally.Insecure)
 	repeat(1203, func() { tally.Fail(expired) })
 	r.clock.Advance(3 * time.Hour)
-	repeat(316, func() { tally.Fail(private) })
-	repeat(41, func() {
-		tally.Fail(Failure{
-			Zone: name("example.net"), Name: name("cdn.example.net"), Type: dns.TypeA, Code: dns.ExtendedErrorCodeNoReachableAuthority,
-			Cause: "every upstream answers SERVFAIL for example.net. DNSKEY", Network: true,
-		})
-	})
+	repeat(316, func() { tally.Fail(private("corp")) })
+	repeat(41, func() { tally.Fail(silence("example.net", "192.0.2.54:53")) })
 	r.clock.Advance(12 * time.Minute)
 	tally.Fail(expired)
 	r.serve(tally, Details{
-		Upstreams: []Upstream{
-			{Address: "192.0.2.54:53", Stripping: true, Avoided: true, BadReplies: 17, LastError: "com. DS came without a signature"},
-			{Address: "192.0.2.53:53", Chain: true},
+		Upstreams: []upstream.Condition{
+			{Addr: "192.0.2.54:53", Stripping: true, Avoided: true, BackSince: epoch.Add(181 * time.Minute)},
+			{Addr: "192.0.2.53:853", ProofsOnly: true, Chain: true},
 		},
-		Anchors: []Anchor{
-			{Zone: dnsname.Root, Tag: 38696, State: "pending", HoldDownUntil: epoch.AddDate(0, 0, 18)},
-			{Zone: dnsname.Root, Tag: 20326, State: "valid"},
+		Anchors: []anchor.KeyStatus{
+			{Zone: dnsname.Root, Tag: 20326, State: anchor.Valid},
+			{Zone: dnsname.Root, Tag: 38696, State: anchor.Pending, HoldDownUntil: epoch.AddDate(0, 0, 18)},
 		},
-		Exemptions: []Exemption{
-			{Zone: name("lan")},
-			{Zone: name("bank.example"), Until: epoch.AddDate(0, 0, 2), Need: exempt.NotNeeded},
-			{Zone: name("mail.example"), Until: epoch.AddDate(0, 0, 1), Need: exempt.Needed},
+		Exemptions: []exempt.Exemption{
+			{Zone: name("lan")}, {Zone: name("bank.example"), Until: epoch.AddDate(0, 0, 2)}, {Zone: name("mail.example"), Until: epoch.AddDate(0, 0, 1)},
 		},
+		Needs: map[dnsname.Name]exempt.Need{name("lan"): exempt.NotPublic, name("bank.example"): exempt.NotNeeded, name("mail.example"): exempt.Needed},
 	})
 	return tally
+}
+
+// troubled has what the sample lacks.
+func troubled(tally *Tally) Details {
+	repeat(5, func() { tally.Fail(failure(fault.Expired, "de")) })
+	tally.Fail(bogus("z0.example"))
+	mistake := exempt.Mistake{File: "exempt.txt", Line: 7, Text: "a.example until tomorrow", Err: errors.New(`"tomorrow" is not a time`)}
+	return Details{
+		Upstreams: []upstream.Condition{
+			{Addr: "[2001:db8:1111:2222:3333:4444:5555:6666]:853", RejectsOptions: true, LosesUDP: true, BadReplies: 1, LastFault: new(bogus("a.example").Fault)},
+			{Addr: "192.0.2.1:53", SilentSince: epoch},
+		},
+		Anchors:    []anchor.KeyStatus{{Zone: name("example.org"), Tag: 1, State: anchor.Mismatched}},
+		Exemptions: []exempt.Exemption{{Zone: name("z0.example")}, {Zone: name("z1.example"), Until: epoch}},
+		Outages:    []trust.Outage{{Zone: name("de"), Since: epoch, Stale: 1412, Failing: 3, Until: epoch.AddDate(0, 0, 2)}},
+		Files:      []exempt.File{{Path: mistake.File, Mistakes: []exempt.Mistake{mistake}}},
+	}
 }

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/coredns/coredns/plugin/pkg/reuseport"
 	"golang.org/x/net/netutil"
 )
 
@@ -56,8 +57,8 @@ type site struct {
 
 // member is a running server block.
 type member struct {
-	tally   *Tally
-	details func() Details
+	Block
+	tally *Tally
 }
 
 // NewServer binds nothing and starts no goroutine.
@@ -82,6 +83,7 @@ func (s *Server) Tally(name string, permissive bool) *Tally {
 
 // Check reports an address that cannot be had, while a start or a reload can
 // still be refused. It keeps nothing, because a reload that fails is never shut down.
+// It does not share the port as Serve does, so it also finds another CoreDNS there.
 func (s *Server) Check(addr Address) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -98,9 +100,11 @@ func (s *Server) Check(addr Address) error {
 }
 
 // Serve shows a block on the page at addr until the context ends. Call it once
-// the block serves DNS. Every request calls details, which must not send a query.
-func (s *Server) Serve(ctx context.Context, addr Address, tally *Tally, details func() Details) {
-	m := &member{tally, details}
+// the block serves DNS.
+func (s *Server) Serve(ctx context.Context, addr Address, tally *Tally, running Block) {
+	m := &member{running, tally}
+	tally.running.Store(m)
+	defer tally.running.CompareAndSwap(m, nil) // the tally outlives the block, and must not keep its caches
 	for tries := 0; ctx.Err() == nil; tries++ {
 		err := s.join(addr, m)
 		if err == nil {
@@ -127,7 +131,8 @@ func (s *Server) join(addr Address, m *member) error {
 		}
 	}
 	at := s.sites[addr]
-	if at.members = append(at.members, m); at.keep != nil {
+	at.members = append(at.members, m)
+	if at.keep != nil {
 		at.keep()
 	}
 	return nil
@@ -137,7 +142,8 @@ func (s *Server) leave(addr Address, m *member) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	at := s.sites[addr]
-	if at.members = slices.DeleteFunc(at.members, func(other *member) bool { return other == m }); len(at.members) > 0 {
+	at.members = slices.DeleteFunc(at.members, func(other *member) bool { return other == m })
+	if len(at.members) > 0 {
 		return
 	}
 	at.keep = s.afterFunc(linger, func() {
@@ -153,7 +159,8 @@ func (s *Server) open(addr Address) error {
 			s.closeIfUnused(held)
 		}
 	}
-	listener, err := net.Listen("tcp", addr.String())
+	// In an upgrade by SIGUSR2, the old process still listens.
+	listener, err := reuseport.Listen("tcp", addr.String())
 	if err != nil {
 		return err
 	}
@@ -192,5 +199,5 @@ func (s *Server) report(at *site) report {
 	s.mu.Unlock()
 	members := slices.SortedFunc(maps.Values(newest), func(a, b *member) int { return cmp.Compare(a.tally.block.name, b.tally.block.name) })
 	now := s.now()
-	return report{stamp(now), convert(members, func(m *member) blockReport { return newBlockReport(m.tally, m.details(), now) })}
+	return report{stamp(now), convert(members, func(m *member) blockReport { return newBlockReport(m.tally, m.Details(), now) })}
 }

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
 func TestParseAddress(t *testing.T) {
@@ -54,7 +56,8 @@ func TestRequests(t *testing.T) {
 func TestAnyHostIsTakenOffLoopback(t *testing.T) {
 	w := httptest.NewRecorder()
 	h := handler{report: func() report { return report{Blocks: make([]blockReport, 1)} }}
-	if h.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "http://dns.example:9154/", nil)); w.Code != http.StatusOK {
+	h.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "http://dns.example:9154/", nil))
+	if w.Code != http.StatusOK {
 		t.Errorf("got %d %s", w.Code, w.Body)
 	}
 }
@@ -81,11 +84,12 @@ func TestAReloadKeepsTheConnectionsAndTheCounts(t *testing.T) {
 
 		check(t, r.Check(r.addr))
 		if oldLeavesFirst {
-			if stopOld(); r.request(http.MethodGet, "", "/").code != http.StatusServiceUnavailable {
+			stopOld()
+			if r.request(http.MethodGet, "", "/").code != http.StatusServiceUnavailable {
 				t.Error("a page without blocks does not say so")
 			}
 		}
-		r.serve(r.Tally(".:53", true), Details{Upstreams: []Upstream{{Address: "new"}}})
+		r.serve(r.Tally(".:53", true), Details{Upstreams: []upstream.Condition{{Addr: "new"}}})
 		if b := r.expectBlocks(".:53")[0]; b.Answers.Failed != 1 || len(b.Failures) != 1 || len(b.Upstreams) != 1 {
 			t.Errorf("after the reload: %+v", b)
 		}
@@ -146,6 +150,20 @@ func TestATakenPort(t *testing.T) {
 	check(t, other.Close())
 	r.await("another try", func() bool { r.fireTimers(); return r.members() == 1 })
 	r.expectBlocks(".:53")
+}
+
+// After SIGUSR2, the new process starts while the old one still listens.
+func TestAnUpgradeTakesThePortOver(t *testing.T) {
+	old, upgraded := newRig(t), newRig(t)
+	upgraded.addr = old.addr
+	stop := old.serve(old.Tally("old", false), Details{})
+	if err := upgraded.Check(upgraded.addr); err == nil {
+		t.Error("a second CoreDNS, which is no upgrade, would share the port unnoticed")
+	}
+	upgraded.serve(upgraded.Tally("new", false), Details{})
+	stop()
+	old.fireTimers()
+	upgraded.expectBlocks("new")
 }
 
 func TestAStalledClientIsDropped(t *testing.T) {

@@ -1,40 +1,19 @@
 package status
 
 import (
-	"cmp"
 	"sync/atomic"
 	"time"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 )
 
-// Failure is one answer that could not be validated.
-type Failure struct {
-	// Zone is where validation stopped.
-	Zone dnsname.Name
-	// Name and Type are the client's question.
-	Name dnsname.Name
-	Type uint16
-	// Code is the extended DNS error (RFC 8914).
-	Code       uint16
-	Cause, Fix string
-	// Exempt is the zone to offer an insecure line for, or the zero Name for no line.
-	Exempt dnsname.Name
-	// Private is set if Exempt is not in the public DNS. It will never validate, so its line has no end.
-	Private bool
-	// Network is set if the data could not be had, and so was not judged.
-	Network bool
-}
-
-// subject is the zone that a failure is listed under. Every private top-level
-// domain fails at the root, and the operator needs to see each of them.
-func (f Failure) subject() dnsname.Name { return cmp.Or(f.Exempt, f.Zone) }
-
 // Tally counts one server block's answers. It is safe for concurrent use, and a nil Tally counts nothing.
 type Tally struct {
 	block block
 	now   func() time.Time
 	since time.Time
+	// running is the block's newest instance, once there is one.
+	running atomic.Pointer[member]
 
 	secure, insecure atomic.Uint64
 	// These are apart so that an outage, which fails every zone, pushes out no broken one.
@@ -65,9 +44,14 @@ func (t *Tally) Insecure() {
 func (t *Tally) Fail(f Failure) {
 	switch {
 	case t == nil:
-	case f.Network:
-		t.network.add(f, t.now())
+	case f.Network():
+		t.network.add(f, t.now(), t.exempt)
 	default:
-		t.failed.add(f, t.now())
+		t.failed.add(f, t.now(), t.exempt)
 	}
+}
+
+func (t *Tally) exempt(zone dnsname.Name) bool {
+	m := t.running.Load()
+	return m != nil && zone != "" && m.Exempt(zone)
 }

@@ -2,18 +2,20 @@ package status
 
 import (
 	"fmt"
-	"strings"
 	"sync"
 	"testing"
 	"time"
 
-	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 )
 
 func flood(tally *Tally, prefix string, zones int, network bool) {
 	for i := range zones {
 		f := bogus(fmt.Sprint(prefix, i, ".example"))
-		f.Network = network
+		if network {
+			f.Fault.Cause = fault.Silence
+		}
 		tally.Fail(f)
 	}
 }
@@ -31,42 +33,46 @@ func TestTheZonesThatFailMostOutlastAFlood(t *testing.T) {
 	}
 	repeat(5, func() { flood(tally, "outage", 2*keptZones, true) })
 
-	top, total := tally.failed.top()
-	if top[0].Zone != name("late.example") || top[0].count < 90 || top[0].count > 100 || top[1].Zone != name("early.example") || top[1].count != 3 {
+	s := tally.failed.standings(tally.exempt)
+	top := s.entries
+	if top[0].zone != name("late.example") || top[0].count < 90 || top[0].count > 100 || top[1].zone != name("early.example") || top[1].count != 3 {
 		t.Errorf("the first two are %+v", top[:2])
 	}
-	if held := len(tally.failed.entries); total != 23103 || len(top) != keptZones || held > 2*keptZones {
-		t.Errorf("%d failures, %d zones shown, %d held", total, len(top), held)
+	if s.total != 23103 || len(top) > 2*keptZones || int(s.dropped)+len(top) < 23002 {
+		t.Errorf("%d failures, %d zones held, %d dropped", s.total, len(top), s.dropped)
 	}
 }
 
 func TestOldFailuresMakeRoomForNewOnes(t *testing.T) {
 	r := newRig(t)
 	tally := r.Tally(".:53", false)
-	repeat(50, func() { flood(tally, "old", keptZones, false) })
+	repeat(5, func() { flood(tally, "old", keptZones, false) })
 	r.clock.Advance(staleAfter + time.Second)
 	repeat(2, func() { tally.Fail(bogus("new.example")) })
-	flood(tally, "a", 1000, false)
-	if top, _ := tally.failed.top(); top[0].Zone != name("new.example") {
+	flood(tally, "a", 2*keptZones, false)
+	if top := tally.failed.standings(tally.exempt).entries; top[0].zone != name("new.example") {
 		t.Errorf("the first is %+v", top[0])
 	}
 }
 
-func TestLongTextsAreNotKept(t *testing.T) {
-	tally, f := newRig(t).Tally(".:53", false), bogus("a.example")
-	f.Cause, f.Fix = strings.Repeat("c", 60000), strings.Repeat("f", 60000)
-	tally.Fail(f)
-	if top, _ := tally.failed.top(); len(top[0].Cause) != longestText || len(top[0].Fix) != longestText {
-		t.Errorf("%d and %d bytes are kept", len(top[0].Cause), len(top[0].Fix))
+func TestExemptZonesMakeRoomFirst(t *testing.T) {
+	tally := newRig(t).Tally(".:53", false)
+	tally.running.Store(&member{Block: fixed{Exemptions: []exempt.Exemption{{Zone: name("mended")}}}})
+	for i := range keptZones + 1 {
+		repeat(3, func() { tally.Fail(bogus(fmt.Sprint("z", i, ".mended"))) })
+	}
+	flood(tally, "a", keptZones, false)
+	if s := tally.failed.standings(tally.exempt); len(s.open()) != keptZones || s.dropped > 0 {
+		t.Errorf("%d zones are open, and %d were dropped", len(s.open()), s.dropped)
 	}
 }
 
 func TestEachPrivateDomainHasItsOwnEntry(t *testing.T) {
 	tally := newRig(t).Tally(".:53", false)
 	for _, zone := range []string{"corp", "lan", "corp"} {
-		tally.Fail(Failure{Zone: dnsname.Root, Exempt: name(zone), Private: true})
+		tally.Fail(private(zone))
 	}
-	if top, _ := tally.failed.top(); len(top) != 2 || top[0].Exempt != name("corp") || top[0].count != 2 {
+	if top := tally.failed.standings(tally.exempt).entries; len(top) != 2 || top[0].zone != name("corp") || top[0].count != 2 {
 		t.Errorf("the entries are %+v", top)
 	}
 }

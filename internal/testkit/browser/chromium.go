@@ -1,6 +1,5 @@
-//go:build unix
-
-package status
+// Package browser shows pages to a headless Chromium, for tests.
+package browser
 
 import (
 	"bufio"
@@ -12,18 +11,19 @@ import (
 	"time"
 )
 
-// chromium is one tab, driven with the DevTools protocol over a pair of pipes.
-type chromium struct {
+// Tab is one tab, driven with the DevTools protocol over a pair of pipes.
+type Tab struct {
 	t        *testing.T
 	commands *os.File
 	messages *bufio.Reader
 	id       int
 	session  string
-	// events has the parameters of the events so far, by method.
-	events map[string][]string
+	// Events has the parameters of the events since Open, by method.
+	Events map[string][]string
 }
 
-func startChromium(t *testing.T) *chromium {
+// Start runs Chromium until the test ends. It can reach only 127.0.0.1.
+func Start(t *testing.T) *Tab {
 	path, err := exec.LookPath("chromium")
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skip(err)
@@ -55,7 +55,7 @@ func startChromium(t *testing.T) *chromium {
 	})
 	check(t, messages.SetReadDeadline(time.Now().Add(3*time.Minute)))
 
-	c := &chromium{t: t, commands: commands, messages: bufio.NewReader(messages), events: map[string][]string{}}
+	c := &Tab{t: t, commands: commands, messages: bufio.NewReader(messages), Events: map[string][]string{}}
 	target := c.call("Target.createTarget", `{"url": "about:blank"}`).TargetID
 	c.session = c.call("Target.attachToTarget", fmt.Sprintf(`{"targetId": %q, "flatten": true}`, target)).SessionID
 	for _, domain := range []string{"Page", "Log", "Network"} {
@@ -80,16 +80,16 @@ type result struct {
 	ExceptionDetails    json.RawMessage
 }
 
-func (c *chromium) receive() (m message) {
+func (c *Tab) receive() (m message) {
 	c.t.Helper()
 	data, err := c.messages.ReadBytes(0)
 	check(c.t, err)
 	check(c.t, json.Unmarshal(data[:len(data)-1], &m))
-	c.events[m.Method] = append(c.events[m.Method], string(m.Params))
+	c.Events[m.Method] = append(c.Events[m.Method], string(m.Params))
 	return m
 }
 
-func (c *chromium) call(method, params string) result {
+func (c *Tab) call(method, params string) result {
 	c.t.Helper()
 	c.id++
 	_, err := fmt.Fprintf(c.commands, `{"id": %d, "sessionId": %q, "method": %q, "params": %s}`+"\x00", c.id, c.session, method, params)
@@ -104,31 +104,55 @@ func (c *chromium) call(method, params string) result {
 	return m.Result
 }
 
-func (c *chromium) open(url string, width int, scheme string) {
+// Open loads a page on a screen of this width, in the light or the dark scheme.
+func (c *Tab) Open(url string, width int, scheme string) {
 	c.call("Emulation.setDeviceMetricsOverride", fmt.Sprintf(`{"width": %d, "height": 700, "deviceScaleFactor": 1, "mobile": %v}`, width, width < 600))
 	c.call("Emulation.setEmulatedMedia", fmt.Sprintf(`{"features": [{"name": "prefers-color-scheme", "value": %q}]}`, scheme))
-	clear(c.events)
+	clear(c.Events)
 	c.call("Page.navigate", fmt.Sprintf(`{"url": %q}`, url))
-	for len(c.events["Page.loadEventFired"]) == 0 {
+	for len(c.Events["Page.loadEventFired"]) == 0 {
 		c.receive()
 	}
 }
 
-// eval returns the value of a JavaScript expression, as text.
-func (c *chromium) eval(expression string) string {
+// Eval returns the value of a JavaScript expression, as text.
+func (c *Tab) Eval(expression string) string {
 	c.t.Helper()
 	return c.call("Runtime.evaluate", fmt.Sprintf(`{"expression": %q}`, "String("+expression+")")).Result.Value
 }
 
-func (c *chromium) click(selector string) {
+// Click clicks the first element that matches.
+func (c *Tab) Click(selector string) {
 	element := fmt.Sprintf("document.querySelector(%q)", selector)
-	c.eval(element + ".scrollIntoView()")
-	at := c.eval("(box => JSON.stringify({x: box.x + 20, y: box.y + box.height / 2}).slice(1, -1))(" + element + ".getBoundingClientRect())")
+	c.Eval(element + ".scrollIntoView()")
+	at := c.Eval("(box => JSON.stringify({x: box.x + 20, y: box.y + box.height / 2}).slice(1, -1))(" + element + ".getBoundingClientRect())")
 	for _, kind := range []string{"mousePressed", "mouseReleased"} {
 		c.call("Input.dispatchMouseEvent", fmt.Sprintf(`{"type": %q, "button": "left", "clickCount": 1, %s}`, kind, at))
 	}
 }
 
-func (c *chromium) screenshot(path string) {
+// Screenshot saves the whole page as a PNG file.
+func (c *Tab) Screenshot(path string) {
 	check(c.t, os.WriteFile(path, c.call("Page.captureScreenshot", `{"captureBeyondViewport": true}`).Data, 0o644))
+}
+
+// PressTab moves the focus on.
+func (c *Tab) PressTab() { c.press(`"key": "Tab", "windowsVirtualKeyCode": 9`) }
+
+// SelectAll presses Ctrl+A.
+func (c *Tab) SelectAll() {
+	c.press(`"key": "a", "modifiers": 2, "windowsVirtualKeyCode": 65, "commands": ["selectAll"]`)
+}
+
+func (c *Tab) press(key string) {
+	for _, kind := range []string{"rawKeyDown", "keyUp"} {
+		c.call("Input.dispatchKeyEvent", fmt.Sprintf(`{"type": %q, %s}`, kind, key))
+	}
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }
