@@ -15,7 +15,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, job: dns, instance: a}
             exp_annotations:
-              summary: The upstream of a strips DNSSEC records. Forward to a resolver that passes them on.
+              summary: No upstream of a passes DNSSEC records on. Add "proofs_from tls://9.9.9.10%dns10.quad9.net" to dnssecvalidate, or check the servers that it has.
 
   - name: a large share of bogus answers
     interval: 1m
@@ -32,6 +32,14 @@ tests:
         values: 0+1x30
       - series: 'coredns_dnssecvalidate_results_total{job="quiet", instance="a", state="secure"}'
         values: 0+1x30
+      - series: 'coredns_dnssecvalidate_zone_failures_total{job="dns", instance="a", zone="corp."}'
+        values: 0+20x30
+      - series: 'coredns_dnssecvalidate_zone_failures_total{job="dns", instance="a", zone="shop.example."}'
+        values: 0+40x30
+      - series: 'coredns_dnssecvalidate_zone_failures_total{job="dns", instance="a", zone="other"}'
+        values: 0x30
+      - series: 'coredns_dnssecvalidate_zone_failures_total{job="busy", instance="a", zone="busy.example."}'
+        values: 0+60x30
     alert_rule_test:
       - {alertname: DNSSECManyBogusAnswers, eval_time: 8m, exp_alerts: []}
       - alertname: DNSSECManyBogusAnswers
@@ -39,7 +47,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: dns}
             exp_annotations:
-              summary: Over 5% of the answers of dns are bogus. Its log names each zone and cause.
+              summary: "Over 5% of the answers of dns are bogus. Most are in: shop.example. corp."
 
   - name: a large share without an answer
     interval: 1m
@@ -274,3 +282,130 @@ tests:
           - exp_labels: {severity: info, job: dns, zone: repaired.example.}
             exp_annotations:
               summary: repaired.example. validates again in dns. Remove its exemption, unless you serve private names under it.
+
+  - name: exempt names do not dilute the share of bogus ones
+    interval: 1m
+    input_series:
+      - series: 'coredns_dnssecvalidate_results_total{job="dns", instance="a", state="bogus"}'
+        values: 0+60x30
+      - series: 'coredns_dnssecvalidate_results_total{job="dns", instance="a", state="secure"}'
+        values: 0+60x30
+      - series: 'coredns_dnssecvalidate_results_total{job="dns", instance="a", state="insecure"}'
+        values: 0+2400x30
+      - series: 'coredns_dnssecvalidate_exempt_results_total{job="dns", instance="a"}'
+        values: 0+2400x30
+      - series: 'coredns_dnssecvalidate_zone_failures_total{job="dns", instance="a", zone="corp."}'
+        values: 0+60x30
+      - series: 'coredns_dnssecvalidate_results_total{job="unsigned", instance="a", state="bogus"}'
+        values: 0+60x30
+      - series: 'coredns_dnssecvalidate_results_total{job="unsigned", instance="a", state="insecure"}'
+        values: 0+2400x30
+      - series: 'coredns_dnssecvalidate_exempt_results_total{job="unsigned", instance="a"}'
+        values: 0x30
+    alert_rule_test:
+      - alertname: DNSSECManyBogusAnswers
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns}
+            exp_annotations:
+              summary: "Over 5% of the answers of dns are bogus. Most are in: corp."
+
+  - name: beside proofs_from, only a source that fails is a fault
+    interval: 1m
+    input_series:
+      - series: 'coredns_dnssecvalidate_upstream_condition{job="dns", instance="a", upstream="10.0.0.2:53", condition="stripping"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_upstream_condition{job="dns", instance="a", upstream="10.0.0.2:53", condition="avoided"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_upstream_role{job="dns", instance="a", upstream="10.0.0.2:53", role="answers"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_upstream_silent{job="dns", instance="a", upstream="10.0.0.2:53"}'
+        values: 0x30
+      - series: 'coredns_dnssecvalidate_upstream_role{job="dns", instance="a", upstream="192.0.2.1:853", role="proofs"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_upstream_role{job="dns", instance="a", upstream="192.0.2.2:853", role="proofs"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_upstream_silent{job="dns", instance="a", upstream="192.0.2.2:853"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_upstream_role{job="dns", instance="a", upstream="192.0.2.3:853", role="proofs"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_upstream_condition{job="dns", instance="a", upstream="192.0.2.3:853", condition="stripping"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_upstream_stripping{job="dns", instance="a"}'
+        values: 0x30
+    alert_rule_test:
+      - alertname: DNSSECOneUpstreamUnusable
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns, instance: a, upstream: "192.0.2.2:853"}
+            exp_annotations:
+              summary: "a cannot rely on its upstream 192.0.2.2:853. Its status page says why."
+          - exp_labels: {severity: warning, job: dns, instance: a, upstream: "192.0.2.3:853"}
+            exp_annotations:
+              summary: "a cannot rely on its upstream 192.0.2.3:853. Its status page says why."
+
+  - name: an exemption is about to end
+    interval: 1m
+    input_series:
+      - series: 'coredns_dnssecvalidate_exemption_next_end_timestamp_seconds{job="dns", instance="a", zone="shop.example."}'
+        values: 7800x30
+      - series: 'coredns_dnssecvalidate_exemption_next_end_timestamp_seconds{job="later", instance="a", zone="shop.example."}'
+        values: 86400x30
+    alert_rule_test:
+      - {alertname: DNSSECExemptionEndsSoon, eval_time: 5m, exp_alerts: []}
+      - alertname: DNSSECExemptionEndsSoon
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns, zone: shop.example.}
+            exp_annotations:
+              summary: "The exemption of shop.example. in dns ends within two hours, and others may end with it. Extend those that are still needed."
+
+  - name: a file of exemptions has a bad line
+    interval: 1m
+    input_series:
+      - series: 'coredns_dnssecvalidate_exemption_file_errors{job="dns", instance="a", file="exempt"}'
+        values: 2x30
+      - series: 'coredns_dnssecvalidate_exemption_file_errors{job="mended", instance="a", file="exempt"}'
+        values: 1x2 0x27
+    alert_rule_test:
+      - {alertname: DNSSECExemptionsRejected, eval_time: 2m, exp_alerts: []}
+      - alertname: DNSSECExemptionsRejected
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns, file: exempt}
+            exp_annotations:
+              summary: "dns cannot use all of exempt, so old and new replicas may exempt different zones. Its log and status page name the line."
+
+  - name: a top-level domain is broken
+    interval: 1m
+    input_series:
+      - series: 'coredns_dnssecvalidate_stale_cuts{job="dns", instance="a", zone="de."}'
+        values: 412x30
+      - series: 'coredns_dnssecvalidate_stale_cuts{job="dns", instance="a", zone="other"}'
+        values: 0x30
+    alert_rule_test:
+      - {alertname: DNSSECStaleKeysInUse, eval_time: 5m, exp_alerts: []}
+      - alertname: DNSSECStaleKeysInUse
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns, zone: de.}
+            exp_annotations:
+              summary: "de. is broken or out of reach, and 412 of its domains go on by stale keys in dns. The status page says until when."
+
+  - name: the root is exempt
+    interval: 1m
+    input_series:
+      - series: 'coredns_dnssecvalidate_mode{job="dns", instance="a", zones=".", mode="off"}'
+        values: 1x30
+      - series: 'coredns_dnssecvalidate_mode{job="on", instance="a", zones=".", mode="off"}'
+        values: 0x30
+      - series: 'coredns_dnssecvalidate_mode{job="on", instance="a", zones=".", mode="enforcing"}'
+        values: 1x30
+    alert_rule_test:
+      - {alertname: DNSSECValidationOff, eval_time: 10m, exp_alerts: []}
+      - alertname: DNSSECValidationOff
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns, zones: .}
+            exp_annotations:
+              summary: "dns does not validate, because all of . is exempt. Remove that insecure line."

@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,7 +20,7 @@ import (
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 )
 
-const monitoring = "../../build/monitoring/"
+const monitoring, manual = "../../build/monitoring/", "../../docs/monitoring.md"
 
 type rule struct {
 	Alert  string `json:"alert,omitempty"`
@@ -53,7 +54,7 @@ func queries(t *testing.T) (all []string) {
 		Panels []struct{ Targets []rule }
 	}
 	ts.Check(t, json.Unmarshal([]byte(read(t, monitoring+"dashboard.json")), &dashboard))
-	rules, shown := alerts(t), promqlBlock.FindAllStringSubmatch(read(t, "../../docs/kubernetes.md"), -1)
+	rules, shown := alerts(t), promqlBlock.FindAllStringSubmatch(read(t, manual)+read(t, "../../docs/kubernetes.md"), -1)
 	if len(rules) == 0 || len(dashboard.Panels) == 0 || len(shown) == 0 {
 		t.Fatalf("found %d alerts, %d panels and %d examples", len(rules), len(dashboard.Panels), len(shown))
 	}
@@ -61,7 +62,7 @@ func queries(t *testing.T) (all []string) {
 		rules = append(rules, panel.Targets...)
 	}
 	for _, r := range rules {
-		all = append(all, strings.ReplaceAll(r.Expr, "$__rate_interval", "5m"))
+		all = append(all, strings.NewReplacer("$__rate_interval", "5m", "$__range", "1d").Replace(r.Expr))
 	}
 	for _, match := range shown {
 		all = append(all, match[1])
@@ -78,12 +79,42 @@ func TestPromtoolAcceptsEveryQueryAndPassesTheAlerts(t *testing.T) {
 	text, err := yaml.Marshal(ruleFile{[]ruleGroup{group}})
 	ts.Check(t, err)
 	ts.Run(t, exec.Command("promtool", "check", "rules", "--lint=none", monitoring+"alerts.yaml", ts.WriteFile(t, "queries.yaml", string(text))))
-	ts.Run(t, exec.Command("promtool", "test", "rules", monitoring+"alerts_test.yaml"))
+	ts.Run(t, exec.Command("promtool", "test", "rules", monitoring+"alerts_test.yaml", monitoring+"weeks_test.yaml"))
 	for _, alert := range alerts(t) {
-		if !strings.Contains(read(t, monitoring+"alerts_test.yaml"), "alertname: "+alert.Alert+"\n") {
+		if !strings.Contains(read(t, monitoring+"alerts_test.yaml")+read(t, monitoring+"weeks_test.yaml"), "alertname: "+alert.Alert+"\n") {
 			t.Errorf("%s has no test", alert.Alert)
 		}
+		if !strings.Contains(read(t, manual), "`"+alert.Alert+"`") {
+			t.Errorf("%s is not in the manual", alert.Alert)
+		}
 	}
+}
+
+// A zone's series begins with its first failure, which increase alone would miss.
+func TestTheManualsQueryAddsUpTheFailuresOfAllReplicas(t *testing.T) {
+	ts.Need(t, "promtool")
+	const metric = "coredns_dnssecvalidate_zone_failures_total"
+	query := strings.Join(strings.Fields(promqlBlock.FindStringSubmatch(read(t, manual))[1]), " ")
+	bare := strings.NewReplacer(`{job=~"$job", instance=~"$instance"}`, "", " ", "")
+	if !slices.ContainsFunc(queries(t), func(q string) bool {
+		return strings.Contains(q, "$job") && bare.Replace(q) == bare.Replace(query)
+	}) {
+		t.Error("the dashboard's table has another query")
+	}
+	ts.Run(t, exec.Command("promtool", "test", "rules", ts.WriteFile(t, "test.yaml", `
+evaluation_interval: 1h
+tests:
+  - interval: 1h
+    input_series:
+      - {series: '`+metric+`{instance="a", zone="once."}', values: _x40 1x8}
+      - {series: '`+metric+`{instance="a", zone="often."}', values: 0+10x48}
+      - {series: '`+metric+`{instance="gone", zone="often."}', values: _x30 3 7 stale}
+      - {series: '`+metric+`{instance="a", zone="mended."}', values: 5x48}
+    promql_expr_test:
+      - expr: `+query+`
+        eval_time: 48h
+        exp_samples: [{labels: '{zone="once."}', value: 1}, {labels: '{zone="often."}', value: 247}]
+`)))
 }
 
 // exported returns each metric that the prometheus plugin serves, with its labels and its "label=value" pairs.
@@ -109,10 +140,13 @@ func exported(t *testing.T) map[string]map[string]bool {
 var (
 	// selection is a metric, with the labels that it is grouped by before it and its matchers after it.
 	selection = regexp.MustCompile(`(?:by \(([^)]*)\) \((?:\w+\()?)?(coredns_\w+)(?:\{([^}]*)\})?`)
-	labelUse  = regexp.MustCompile(`(\w+)(?:[=!]~?"[^"]*")?`)
+	labelUse  = regexp.MustCompile(`(\w+)(?:[=!][=~]?"[^"]*")?`)
 	// valueUse matches the labels for which a server exports every value from the start.
-	valueUse = regexp.MustCompile(`(state=|condition=~?)"([\w|]+)"`)
+	valueUse = regexp.MustCompile(`(state=|mode=|condition=~?)"([\w|]+)"`)
 )
+
+// releasedLabels has the metrics of commit 0da0ff3 that test/testdata/released cannot provoke.
+var releasedLabels = map[string]string{"trust_anchor_mismatch": "zone tag", "untrusted_ksk": "zone tag", "exemption_needed": "zone"}
 
 // startTroubled starts servers with the options and faults that some metrics need before they have a series.
 func startTroubled(t *testing.T) {
@@ -123,7 +157,7 @@ func startTroubled(t *testing.T) {
 
 	internet := ts.Listen(t, world, world)
 	for _, options := range [][]string{
-		{"trust_anchor " + world.Anchor("rolling.com."), "trust_anchor " + wrong.String(), "insecure badsig.com"},
+		{"trust_anchor " + world.Anchor("rolling.com."), "trust_anchor " + wrong.String(), "insecure badsig.com until 2999-01-01"},
 		{"anchor_state " + filepath.Join(t.TempDir(), "anchors.json")},
 	} {
 		internet.Start(ts.Block(ts.ValidateWith(options...), ts.Forward)).Expect("rolling.com SOA", ts.Secure)
@@ -144,6 +178,13 @@ func TestQueriesUseOnlyMetricsAndLabelsThatAreExported(t *testing.T) {
 	startTroubled(t)
 
 	metrics := exported(t)
+	for name, own := range releasedLabels {
+		for label := range strings.FieldsSeq("server zones view " + own) {
+			if !metrics["coredns_dnssecvalidate_"+name][label] {
+				t.Errorf("%s has lost its label %s", name, label)
+			}
+		}
+	}
 	for _, query := range queries(t) {
 		selections := selection.FindAllStringSubmatch(query, -1)
 		if len(selections) == 0 {
