@@ -2,6 +2,7 @@ package chain
 
 import (
 	"slices"
+	"sort"
 
 	"github.com/miekg/dns"
 
@@ -24,27 +25,41 @@ func newAssembly(q *query, plain *dns.Msg) assembly {
 // fit returns the reply with as many links, from the top, as the limit allows.
 func (a assembly) fit(links []link, whole bool) (*dns.Msg, outcome) {
 	mayOmitNS := slices.ContainsFunc(links, link.hasLargeNS)
-	for sent := len(links); ; sent-- {
-		complete, lowest := whole && sent == len(links), a.lowest(links[:sent])
-		// Naming the client's own trust point would have it ask the same again.
-		if !complete && lowest == a.trustPoint {
-			lowest = ""
-		}
-		reply := a.with(links[:sent], lowest)
-		if mayOmitNS && sent > 0 && !a.fits(reply) {
-			reply.Ns = slices.DeleteFunc(reply.Ns, isNS)
-		}
-		switch fits := a.fits(reply); {
-		case fits && complete:
-			return reply, full
-		case fits && sent > 0:
-			return reply, partial
-		case sent == 0 && len(links) == 0 && !whole:
-			return reply, noLink
-		case sent == 0:
-			return a.with(nil, ""), tooLarge
-		}
+	switch reply, fits := a.try(links, whole, mayOmitNS); {
+	case fits && whole:
+		return reply, full
+	case fits && len(links) > 0:
+		return reply, partial
+	case len(links) == 0 && !whole:
+		return reply, noLink
 	}
+	// Each try measures a whole reply, so they are kept to a handful.
+	var best *dns.Msg
+	sort.Search(len(links)-1, func(last int) bool {
+		reply, fits := a.try(links[:last+1], false, mayOmitNS)
+		if fits {
+			best = reply
+		}
+		return !fits
+	})
+	if best == nil {
+		return a.with(nil, ""), tooLarge
+	}
+	return best, partial
+}
+
+func (a assembly) try(links []link, complete, mayOmitNS bool) (reply *dns.Msg, fits bool) {
+	lowest := a.lowest(links)
+	// Naming the client's own trust point would have it ask the same again.
+	if !complete && lowest == a.trustPoint {
+		lowest = ""
+	}
+	reply = a.with(links, lowest)
+	if fits := a.fits(reply); fits || !mayOmitNS {
+		return reply, fits
+	}
+	reply.Ns = slices.DeleteFunc(reply.Ns, isNS)
+	return reply, a.fits(reply)
 }
 
 func (a assembly) fits(reply *dns.Msg) bool { return a.wireSize(reply) <= a.limit }
@@ -74,18 +89,31 @@ func (a assembly) lowest(links []link) dnsname.Name {
 	return lowest
 }
 
+// setKey tells RRsets apart. A zone cut has two NSEC RRsets.
+type setKey struct {
+	owner        dnsname.Name
+	rrtype       uint16
+	atDelegation bool
+}
+
+func keyOf(set *dnssec.RRset) setKey { return setKey{set.Owner, set.Type, set.AtDelegation()} }
+
 func (a assembly) with(links []link, lowest dnsname.Name) *dns.Msg {
 	reply := a.withOptions(a.plain, edns.Chain(lowest))
 	if len(links) == 0 {
 		return reply
 	}
 	reply.Ns = nil
-	// The answer to an RRSIG question has signatures without their records.
-	sent := slices.DeleteFunc(slices.Clone(a.answer), func(set *dnssec.RRset) bool { return len(set.Records) == 0 })
+	sent := map[setKey]bool{}
+	for _, set := range a.answer {
+		if len(set.Records) > 0 { // the answer to an RRSIG question has signatures without their records
+			sent[keyOf(set)] = true
+		}
+	}
 	add := func(sets []*dnssec.RRset) {
 		for _, set := range sets {
-			if !slices.ContainsFunc(sent, set.Same) {
-				sent, reply.Ns = append(sent, set), set.AppendTo(reply.Ns)
+			if key := keyOf(set); !sent[key] {
+				sent[key], reply.Ns = true, set.AppendTo(reply.Ns)
 			}
 		}
 	}

@@ -91,7 +91,8 @@ func (c *cookies) valid(cookie []byte, client netip.Addr) bool {
 }
 
 func (c *cookies) useFile(path string) (err error) {
-	if c.file, err = textfile.Watch(path, parseSecrets); err == nil {
+	c.file, err = textfile.Watch(path, parseSecrets)
+	if err == nil {
 		c.secrets.Store(new(c.file.Value))
 	}
 	return err

@@ -43,7 +43,7 @@ func (h *handler) Relayed() plugin.Handler { return h.next }
 // ServeDNS implements plugin.Handler.
 func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 	options := edns.Options(r)
-	if !edns.Has(options, ownOptions...) || !downstream.Ordinary(r) {
+	if !edns.Has(options, ownOptions...) || !downstream.Ordinary(r) && isSigned(r) {
 		return downstream.Serve(ctx, pluginName, h.next, w, r)
 	}
 	q, err := h.read(ctx, w, r)
@@ -53,20 +53,19 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 		return dns.RcodeSuccess, w.WriteMsg(reply)
 	}
 	plain := edns.WithOptions(r, edns.Without(options, ownOptions...))
+	if !q.wantsChain {
+		return h.passOn(ctx, w, plain, q)
+	}
 	reply, err := h.answer(ctx, w, plain, q)
 	if reply == nil {
 		return dns.RcodeSuccess, err // a plugin has dropped the query
-	}
-	if !q.wantsChain {
-		_ = w.WriteMsg(q.withOptions(reply)) // a client that has gone is no error of ours
-		return dns.RcodeSuccess, err
 	}
 	reply, result := h.addChain(ctx, q, reply)
 	if q.datagramAddress {
 		r.IsEdns0().SetUDPSize(dns.MaxMsgSize) // or the server would truncate it
 	}
 	count(ctx, result, q.wireSize(reply))
-	_ = w.WriteMsg(reply)
+	_ = w.WriteMsg(reply) // a client that has gone is no error of ours
 	return dns.RcodeSuccess, err
 }
 
@@ -79,7 +78,7 @@ func (h *handler) answer(ctx context.Context, w dns.ResponseWriter, plain *dns.M
 		return nil, err
 	case reply == nil:
 		return new(dns.Msg).SetRcode(plain, rcode), err
-	case reply.Truncated && q.wantsChain && (q.client.Stream || q.datagramAddress):
+	case reply.Truncated && (q.client.Stream || q.datagramAddress):
 		if whole, err := downstream.AskAgain(ctx, h.next, q.client, plain); err == nil {
 			return whole, nil
 		}
@@ -108,6 +107,6 @@ func (h *handler) addChain(ctx context.Context, q *query, answer *dns.Msg) (*dns
 		return refuse(busy)
 	}
 	a := newAssembly(q, answer)
-	links, whole := h.walk(ctx, q, dnssec.Leads(a.answer, a.authority, q.name, q.qtype))
+	links, whole := h.walk(ctx, q, dnssec.Leads(a.answer, a.authority, q.name, q.qtype), answer.AuthenticatedData)
 	return a.fit(links, whole)
 }

@@ -41,14 +41,15 @@ type query struct {
 
 // read returns a query even if an option is malformed, so that the error can carry a cookie.
 func (h *handler) read(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (*query, error) {
-	q := &query{qtype: r.Question[0].Qtype, client: downstream.ClientOf(w), buffer: dns.MaxMsgSize, limit: h.maxSize}
+	q := &query{client: downstream.ClientOf(w), buffer: dns.MaxMsgSize, limit: h.maxSize}
 	server, _ := ctx.Value(dnsserver.Key{}).(*dnsserver.Server)
 	scheme := transport.DNS
 	if server != nil {
 		scheme, _, _ = strings.Cut(server.Addr, "://")
 	}
 	q.verified = q.client.Stream || scheme != transport.DNS
-	if q.datagramAddress = q.verified && !q.client.Stream; !q.verified {
+	q.datagramAddress = q.verified && !q.client.Stream
+	if !q.verified {
 		q.buffer = (&request.Request{W: w, Req: r}).Size()
 		q.limit = min(q.limit, q.buffer, edns.UDPSize)
 	}
@@ -74,16 +75,19 @@ func (h *handler) read(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (*
 
 func (h *handler) readChain(q *query, r *dns.Msg) (err error) {
 	payloads := edns.Payloads(edns.Options(r), edns.CodeChain)
-	if len(payloads) == 0 || !edns.DO(r) || r.CheckingDisabled { // RFC 7901 §5.4
+	if len(payloads) == 0 || !edns.DO(r) || r.CheckingDisabled || !downstream.Ordinary(r) { // RFC 7901 §5.4
 		return nil
 	}
-	if q.name, err = dnsname.Parse(r.Question[0].Name); err != nil || !h.zones.Cover(q.name) {
+	q.qtype = r.Question[0].Qtype
+	q.name, err = dnsname.Parse(r.Question[0].Name)
+	if err != nil || !h.zones.Cover(q.name) {
 		return err
 	}
 	if len(payloads) > 1 {
 		return errors.New("more than one CHAIN option")
 	}
-	if q.trustPoint, err = edns.ParseChain(payloads[0]); err != nil {
+	q.trustPoint, err = edns.ParseChain(payloads[0])
+	if err != nil {
 		return fmt.Errorf("the CHAIN option is malformed: %w", err)
 	}
 	q.wantsChain = true

@@ -1,7 +1,6 @@
 package chain
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -9,16 +8,15 @@ import (
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
-	"github.com/corednstrustchain/coredns-trustchain/internal/downstream"
-	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
+	"github.com/corednstrustchain/coredns-trustchain/internal/suffix"
 )
 
 const (
 	// labelsAhead is how many labels of a name are asked about at once.
 	labelsAhead = 6
-	// maxLookups bounds what one query can cost, and maxGuesses leaves some of that for what turns out to be needed.
-	maxLookups, maxGuesses = 96, 64
+	// maxGuesses leaves some of maxLookups for what turns out to be needed.
+	maxGuesses = 64
 	// walkTime leaves the client its answer before it gives up: forward waits 2 s.
 	walkTime = 1500 * time.Millisecond
 )
@@ -30,34 +28,39 @@ type link struct {
 	authentic bool
 }
 
-// walker fetches the links of one query through the next plugins. It checks no
-// signature: that is for dnssecvalidate below us, and for the client.
+// walker finds the links of one query. It checks no signature: that is for dnssecvalidate below us, and for the client.
 type walker struct {
-	*handler
-	ctx     context.Context
-	client  downstream.Client
-	lookups map[lookupKey]*lookup
-	links   []link
+	lookups
+	validator exempter
+	// doubtful is set if a validator has not vouched for the answer, whose signers may then lie below an unsigned zone.
+	doubtful bool
+	links    []link
+	// steps has the outcome at each name, since aliases may lead through it again.
+	steps map[dnsname.Name]step
+	// room is what the reply can take at best, less the links so far.
+	room    int
 	checker dnssec.Checker // bounds the NSEC3 hashes
 }
 
-type lookupKey struct {
-	name  dnsname.Name
-	qtype uint16
-}
+// step is where a chain stands after one name.
+type step uint8
 
-type lookup struct {
-	done  chan struct{}
-	reply *dns.Msg // nil if there is none
-}
+const (
+	goesOn step = iota + 1
+	ends
+	breaks
+)
 
 // walk returns the links that the leads need, each below those that it depends on, and whether none is missing.
-func (h *handler) walk(ctx context.Context, q *query, leads []dnssec.Lead) (links []link, whole bool) {
+func (h *handler) walk(ctx context.Context, q *query, leads []dnssec.Lead, authentic bool) (links []link, whole bool) {
 	// Look-ups that outlast the walk still warm the cache for the next one.
 	background, cancelAll := context.WithTimeout(context.WithoutCancel(ctx), limits.WallTime)
 	ctx, cancel := context.WithTimeout(ctx, walkTime)
 	defer cancel()
-	w := &walker{handler: h, ctx: background, client: q.client, lookups: map[lookupKey]*lookup{}}
+	w := &walker{
+		lookups:   lookups{ctx: background, next: h.next, client: q.client, started: map[lookupKey]*lookup{}},
+		validator: h.validator, doubtful: h.validator != nil && !authentic, steps: map[dnsname.Name]step{}, room: q.limit,
+	}
 	for _, lead := range leads {
 		w.lookAhead(dnsname.Common(lead.Name, q.trustPoint), lead)
 	}
@@ -77,54 +80,25 @@ func (w *walker) exempt(name dnsname.Name) bool {
 	return w.validator != nil && w.validator.Exempt(name)
 }
 
-// lookAhead starts the look-ups for the next few labels, as if each were a zone.
+// lookAhead starts the look-ups for the next few labels, as if each were a zone. Where an unsigned
+// zone may begin, it stops at the registered domain: no label below such a zone is ever needed.
 func (w *walker) lookAhead(at dnsname.Name, lead dnssec.Lead) {
+	last := lead.Name
+	if !lead.Signed || w.doubtful {
+		last = suffix.RegisteredDomain(lead.Name)
+	}
 	for range labelsAhead {
-		if at == lead.Name || len(w.lookups) >= maxGuesses {
+		if !last.Below(at) || len(w.started) >= maxGuesses {
 			return
 		}
-		if at = at.Toward(lead.Name); w.exempt(at) {
+		at = at.Toward(last)
+		if w.exempt(at) {
 			return
 		}
-		if w.start(at, dns.TypeDS); lead.Signed || at != lead.Name {
+		if w.start(at, dns.TypeDS); lead.Signed || at != last {
 			w.start(at, dns.TypeDNSKEY)
 			w.start(at, dns.TypeNS)
 		}
-	}
-}
-
-func (w *walker) start(name dnsname.Name, qtype uint16) *lookup {
-	key := lookupKey{name, qtype}
-	if l := w.lookups[key]; l != nil || len(w.lookups) >= maxLookups {
-		return l
-	}
-	l := &lookup{done: make(chan struct{})}
-	w.lookups[key] = l
-	go func() {
-		defer close(l.done)
-		reply, err := downstream.AskWhole(w.ctx, w.next, w.client, edns.Query(name.String(), qtype))
-		if err == nil && !reply.Truncated && (reply.Rcode == dns.RcodeSuccess || reply.Rcode == dns.RcodeNameError) {
-			l.reply = reply
-		}
-	}()
-	return l
-}
-
-// wait returns the look-up's reply, or nil.
-func (l *lookup) wait(ctx context.Context) *dns.Msg {
-	if l == nil {
-		return nil
-	}
-	select {
-	case <-l.done:
-	case <-ctx.Done():
-	}
-	// When time is up, what has come still counts.
-	select {
-	case <-l.done:
-		return l.reply
-	default:
-		return nil
 	}
 }
 
@@ -132,76 +106,90 @@ func (l *lookup) wait(ctx context.Context) *dns.Msg {
 func (w *walker) descend(ctx context.Context, at dnsname.Name, lead dnssec.Lead) bool {
 	for at != lead.Name {
 		child := at.Toward(lead.Name)
-		if w.exempt(child) { // RFC 7901 §6.4
-			return true
+		if w.steps[child] == 0 {
+			w.steps[child] = w.stepTo(ctx, child, lead)
 		}
-		if w.lookups[lookupKey{child, dns.TypeDS}] == nil {
-			w.lookAhead(at, lead)
+		if w.steps[child] != goesOn {
+			return w.steps[child] == ends
 		}
 		at = child
-		reply := w.start(at, dns.TypeDS).wait(ctx)
-		if reply == nil {
-			return false
-		}
-		answer := dnssec.Group(reply.Answer)
-		switch {
-		case answer.Find(at, dns.TypeDS) != nil:
-			if !w.addZone(ctx, at) {
-				return false
-			}
-		case answer.Find(at, dns.TypeCNAME) == nil:
-			switch proof := w.denyDS(at, reply); {
-			case proof.Shown.EndsTrust():
-				w.addProof(proof, reply)
-				return true
-			case proof.Shown != dnssec.NoData && proof.Shown != dnssec.EmptyNonTerminal:
-				return false // no zone lies below a name that does not exist
-			}
-		}
 	}
 	return true
 }
 
-func (w *walker) addZone(ctx context.Context, zone dnsname.Name) bool {
+func (w *walker) stepTo(ctx context.Context, name dnsname.Name, lead dnssec.Lead) step {
+	switch {
+	case w.exempt(name): // RFC 7901 §6.4
+		return ends
+	case w.room < 0:
+		return breaks
+	case w.started[lookupKey{name, dns.TypeDS}] == nil:
+		w.lookAhead(name.Parent(), lead)
+	}
+	ds := w.start(name, dns.TypeDS).wait(ctx)
+	switch {
+	case ds == nil:
+		return breaks
+	case ds.set != nil:
+		return w.addZone(ctx, name)
+	case ds.isAlias:
+		return goesOn
+	}
+	proof := w.denyDS(name, ds.denials)
+	switch proof.Shown {
+	case dnssec.UnsignedDelegation, dnssec.OptOut:
+		w.addProof(proof, ds.authentic)
+		return ends
+	// Some online signers deny an empty non-terminal with NXNAME.
+	case dnssec.NoData, dnssec.EmptyNonTerminal, dnssec.CompactNameError:
+		return goesOn
+	default:
+		return breaks // no zone lies below a name that does not exist
+	}
+}
+
+func (w *walker) addZone(ctx context.Context, zone dnsname.Name) step {
 	l := link{zone: zone, authentic: true}
-	for _, part := range []struct {
-		*lookup
-		qtype uint16
-	}{{w.start(zone, dns.TypeDS), dns.TypeDS}, {w.start(zone, dns.TypeDNSKEY), dns.TypeDNSKEY}, {w.start(zone, dns.TypeNS), dns.TypeNS}} {
-		reply := part.wait(ctx)
-		if reply == nil {
-			return false
+	for _, pending := range []*lookup{w.start(zone, dns.TypeDS), w.start(zone, dns.TypeDNSKEY), w.start(zone, dns.TypeNS)} {
+		p := pending.wait(ctx)
+		if p == nil || p.set == nil || len(p.set.Sigs) == 0 {
+			return breaks
 		}
-		set := dnssec.Group(reply.Answer).Find(zone, part.qtype)
-		if set == nil || len(set.Sigs) == 0 {
-			return false
-		}
-		l.sets, l.authentic = append(l.sets, set), l.authentic && reply.AuthenticatedData
+		l.sets, l.authentic = append(l.sets, p.set), l.authentic && p.authentic
 	}
-	w.links = append(w.links, l)
-	return true
+	w.links, w.room = append(w.links, l), w.room-l.leastSize()
+	return goesOn
 }
 
-func (w *walker) addProof(proof dnssec.Proof, reply *dns.Msg) {
-	l := link{authentic: reply.AuthenticatedData}
+// leastSize is what a zone's link takes if every owner is compressed to a pointer, and the NS RRset left out.
+func (l link) leastSize() (size int) {
+	const pointer = 2
+	for _, set := range l.sets {
+		if set.Type != dns.TypeNS {
+			size += set.Size() - (len(set.Records)+len(set.Sigs))*(len(set.Owner)-pointer)
+		}
+	}
+	return size
+}
+
+func (w *walker) addProof(proof dnssec.Proof, authentic bool) {
+	l := link{authentic: authentic}
 	for _, span := range proof.Spans {
 		l.sets = append(l.sets, span.Set)
 	}
 	w.links = append(w.links, l)
 }
 
-// denyDS reads what a reply without a DS claims about name.
-func (w *walker) denyDS(name dnsname.Name, reply *dns.Msg) dnssec.Proof {
-	var (
-		zone  dnsname.Name
-		spans []*dnssec.Span
-	)
-	for _, set := range dnssec.Group(reply.Ns) {
-		if set.IsDenial() && len(set.Sigs) > 0 {
-			zone = cmp.Or(zone, set.Sigs[0].Signer)
-			if span := dnssec.NewSpan(set, zone); span != nil {
-				spans = append(spans, span)
-			}
+// denyDS reads what the signed denials in a reply without a DS claim about name.
+func (w *walker) denyDS(name dnsname.Name, denials []*dnssec.RRset) dnssec.Proof {
+	if len(denials) == 0 {
+		return dnssec.Proof{}
+	}
+	zone := denials[0].Sigs[0].Signer
+	var spans []*dnssec.Span
+	for _, set := range denials {
+		if span := dnssec.NewSpan(set, zone); span != nil {
+			spans = append(spans, span)
 		}
 	}
 	proof, _ := w.checker.Deny(name, dns.TypeDS, dnssec.Rings(zone, spans)...) // over budget, it is unproved

@@ -21,7 +21,8 @@ const (
 
 type handler struct {
 	next      plugin.Handler
-	resolver  resolver // nil in a block without one
+	resolver  resolver       // nil in a block without one
+	chain     optionAnswerer // likewise
 	sender    *sender
 	collector *collector
 	sentinel  bool
@@ -42,7 +43,7 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	if options := edns.Options(r); edns.Has(options, edns.CodeKeyTag) {
 		lists, err := clientLists(options)
 		if err != nil {
-			return dns.RcodeSuccess, w.WriteMsg(edns.Reject(r, dns.RcodeFormatError, dns.ExtendedErrorCodeOther, err.Error()))
+			return dns.RcodeSuccess, h.rejectMalformed(ctx, w, r, err)
 		}
 		options = edns.Without(options, edns.CodeKeyTag)
 		if question.Qtype == dns.TypeDNSKEY { // RFC 8145 §4.2
@@ -63,6 +64,14 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 		}
 	}
 	return downstream.Serve(ctx, pluginName, h.next, w, r)
+}
+
+func (h *handler) rejectMalformed(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, cause error) error {
+	reply := edns.Reject(r, dns.RcodeFormatError, dns.ExtendedErrorCodeOther, cause.Error())
+	if h.chain != nil {
+		reply = h.chain.AnswerOptions(ctx, w, r, reply) // or a client that knows our cookie discards it (RFC 7873 §5.3)
+	}
+	return w.WriteMsg(reply)
 }
 
 // clientLists returns the first few lists that are not too long, as they were sent.

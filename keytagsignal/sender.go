@@ -70,7 +70,8 @@ func (s *sender) schedule(zone dnsname.Name, tags []uint16) {
 	q := s.queries[zone]
 	if q == nil || q.name != name {
 		q = &keyTagQuery{name: name}
-		if s.queries[zone] = q; !fits {
+		s.queries[zone] = q
+		if !fits {
 			s.log.Warningf("The %d key tags of %s do not fit in a name, so its Key Tag query is left out", len(tags), zone)
 		}
 	}

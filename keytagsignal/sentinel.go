@@ -53,8 +53,19 @@ type sentinel struct {
 }
 
 func (s *sentinel) WriteMsg(m *dns.Msg) error {
-	if m.AuthenticatedData {
-		m = edns.Reject(s.request, dns.RcodeServerFailure, dns.ExtendedErrorCodeOther, s.reason)
+	if !m.AuthenticatedData {
+		return s.ResponseWriter.WriteMsg(m)
 	}
-	return s.ResponseWriter.WriteMsg(m)
+	refusal := edns.Reject(s.request, dns.RcodeServerFailure, dns.ExtendedErrorCodeOther, s.reason)
+	options := edns.Options(refusal)
+	// These are about the exchange, and hold whatever the answer (RFC 7873 §5.2, RFC 7901 §5.4).
+	for _, o := range edns.Options(m) {
+		switch o.Option() {
+		case dns.EDNS0COOKIE, dns.EDNS0TCPKEEPALIVE:
+			options = append(options, o)
+		case edns.CodeChain:
+			options = append(options, edns.Chain(""))
+		}
+	}
+	return s.ResponseWriter.WriteMsg(edns.WithOptions(refusal, options))
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/coredns/coredns/core/dnsserver"
 	"github.com/coredns/coredns/plugin"
 	clog "github.com/coredns/coredns/plugin/pkg/log"
+	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/corefile"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
@@ -39,6 +40,11 @@ type resolver interface {
 	Resolve(context.Context, validator.Question) validator.Result
 }
 
+// optionAnswerer is what we need of chain, which stands after us.
+type optionAnswerer interface {
+	AnswerOptions(ctx context.Context, w dns.ResponseWriter, r, reply *dns.Msg) *dns.Msg
+}
+
 func setup(c *caddy.Controller) error {
 	h, err := parse(c, time.Now)
 	if err != nil {
@@ -49,7 +55,9 @@ func setup(c *caddy.Controller) error {
 		Link: func(next plugin.Handler) plugin.Handler { h.next = next; return h },
 		Start: func() {
 			downstream.KeepResponder(config)
-			if h.resolver, _ = config.Handler("dnssecvalidate").(resolver); h.resolver != nil {
+			h.chain, _ = config.Handler("chain").(optionAnswerer)
+			h.resolver, _ = config.Handler("dnssecvalidate").(resolver)
+			if h.resolver != nil {
 				h.resolver.SetSignaler(h.sender)
 			} else {
 				log.Infof("The block of %s has no dnssecvalidate, and so no trust anchors: clients' signals are passed on, and none is originated", config.Zone)

@@ -163,3 +163,20 @@ func TestCollectCountsBothFormsAndChangesNoAnswer(t *testing.T) {
 		})
 	}
 }
+
+func TestOurOwnRepliesCarryTheServerCookie(t *testing.T) {
+	const client = "0123456789abcdef"
+	up := ts.NewUpstream(t)
+	s := up.Start(ts.Block("keytagsignal", "chain", "cache", ts.Validate, ts.Forward))
+	sentinel := fmt.Sprintf("root-key-sentinel-not-ta-%05d.wild.example.com A", up.World.KSK(".").Tag())
+	keepalive := ts.With(&dns.EDNS0_TCP_KEEPALIVE{Code: dns.EDNS0TCPKEEPALIVE})
+	for _, reply := range []*dns.Msg{
+		s.TCP().Expect(sentinel, ts.Failed, cookie(client), keepalive, from(".")),
+		s.TCP().Expect(". DNSKEY", "FORMERR", cookie(client), keepalive, rawOption(edns.CodeKeyTag, "x")),
+	} {
+		if expectServerCookie(t, reply, client); option[*dns.EDNS0_TCP_KEEPALIVE](reply) == nil || len(reply.Answer)+len(reply.Ns) > 0 {
+			t.Errorf("got\n%v", reply)
+		}
+		ts.ExpectError(t, reply, dns.ExtendedErrorCodeOther)
+	}
+}
