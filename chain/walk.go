@@ -95,7 +95,8 @@ func (w *walker) lookAhead(at dnsname.Name, lead dnssec.Lead) {
 		if w.exempt(at) {
 			return
 		}
-		if w.start(at, dns.TypeDS); lead.Signed || at != last {
+		w.start(at, dns.TypeDS)
+		if lead.Signed || at != last {
 			w.start(at, dns.TypeDNSKEY)
 			w.start(at, dns.TypeNS)
 		}

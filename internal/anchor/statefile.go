@@ -70,7 +70,8 @@ func openStateFile(path string, now time.Time, log Logger) *stateFile {
 		f.replace(histories)
 	}
 	f.claimed, f.unreadable = false, false
-	if f.sync(now, log); err != nil && !f.claimed && !f.unreadable {
+	f.sync(now, log)
+	if err != nil && !f.claimed && !f.unreadable {
 		log.Warningf("%v. It is left as it is; starting from the configured anchors", err)
 	}
 	return f
@@ -99,7 +100,8 @@ func (f *stateFile) changed(h *history, urgent bool, now time.Time, log Logger) 
 		f.histories, f.byZone[h.zone] = append(f.histories, h), append(f.byZone[h.zone], h)
 	}
 	f.unsaved = true
-	if f.deferred++; urgent || f.deferred > len(f.histories)/deferredShare {
+	f.deferred++
+	if urgent || f.deferred > len(f.histories)/deferredShare {
 		f.deferred = 0
 		f.changes.Add(1)
 		f.sync(now, log)

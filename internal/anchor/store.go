@@ -144,7 +144,8 @@ func (s *Store) Observe(set *dnssec.RRset, checker *dnssec.Checker) {
 		s.review(z) // another server block may have seen a revocation
 		s.followRollover(z, set, checker)
 		s.notePublished(z, set, checker)
-		if s.review(z); z.point != next.points[z.name] {
+		s.review(z)
+		if z.point != next.points[z.name] {
 			next.points = maps.Clone(next.points)
 			next.points[z.name] = z.point
 			s.current.Store(&next)

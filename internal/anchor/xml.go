@@ -72,10 +72,12 @@ func xmlEntries(zone string, digests []keyDigest) ([]entry, error) {
 		if err != nil {
 			return nil, err
 		}
-		if e.From, err = d.date("validFrom"); err != nil {
+		e.From, err = d.date("validFrom")
+		if err != nil {
 			return nil, err
 		}
-		if e.Until, err = d.date("validUntil"); err != nil {
+		e.Until, err = d.date("validUntil")
+		if err != nil {
 			return nil, err
 		}
 		entries = append(entries, e)

@@ -29,7 +29,8 @@ func (s *Store) review(z *zone) {
 	keys := s.historyOf(z).states(z.configured, z.revoked)
 	z.compareWithPublished(keys)
 	if point := newPoint(z.name, keys, z.revoked); !point.equal(z.point) {
-		if z.point = point; len(point.Trusted) == 0 {
+		z.point = point
+		if len(point.Trusted) == 0 {
 			s.log.Errorf("Every trust anchor for %s is revoked or out of date: all names under it fail until you configure a new one", z.name)
 		}
 	}
@@ -56,7 +57,8 @@ func (s *Store) historyOf(z *zone) *history {
 func (s *Store) followRollover(z *zone, set *dnssec.RRset, checker *dnssec.Checker) {
 	seen := s.sighting(z)
 	seen.set, seen.checker = set, checker
-	if seen.revoke(); s.Following() {
+	seen.revoke()
+	if s.Following() {
 		seen.learn()
 	}
 	for _, event := range seen.events {
