@@ -84,10 +84,13 @@ func TestANodeOutlastsAnOutage(t *testing.T) {
 		return
 	}
 	c := newKubeadmCluster(t)
-	c.installClusterTier()
+	// Cluster DNS that sets no bound of its own, as the Helm chart's does not, leaves every query waiting.
+	c.sh(`kubectl -n kube-system get configmap coredns -o yaml | sed /max_concurrent/d | kubectl replace -f -
+		kubectl -n kube-system rollout restart deployment/coredns`)
+	c.settle(clusterTier)
 	c.prepare(nodeKustomization, nodeCorefile)
 	c.enforce(nodeCorefile)
-	c.follow(applyNode)
+	c.follow(applyNodeAlone)
 	c.expect(nodeTier, enforcing)
 	await(t, func() error { return resolvesGoodNames(nodeDNS) })
 
@@ -100,7 +103,7 @@ func TestANodeOutlastsAnOutage(t *testing.T) {
 	tick := time.Tick(10 * time.Millisecond)
 	for round := range 1000 {
 		for range 20 {
-			ts.Check(t, (&dns.Conn{Conn: flood}).WriteMsg(ts.Query(fresh("example.com")+" A")))
+			ts.Check(t, (&dns.Conn{Conn: flood}).WriteMsg(ts.Query(fresh("unsigned.com")+" A")))
 		}
 		<-tick
 		if round%50 == 0 {
