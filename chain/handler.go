@@ -8,6 +8,7 @@ import (
 	"github.com/coredns/coredns/plugin/pkg/nonwriter"
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/budget"
 	"github.com/corednstrustchain/coredns-trustchain/internal/corefile"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
@@ -56,6 +57,7 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	if !q.wantsChain {
 		return h.passOn(ctx, w, plain, q)
 	}
+	ctx = budget.Share(ctx) // the answer and all look-ups spend from one account
 	reply, err := h.answer(ctx, w, plain, q)
 	if reply == nil {
 		return dns.RcodeSuccess, err // a plugin has dropped the query

@@ -7,6 +7,7 @@ import (
 	"github.com/coredns/coredns/plugin"
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/budget"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/downstream"
@@ -65,6 +66,7 @@ func (ls *lookups) start(name dnsname.Name, qtype uint16) *lookup {
 }
 
 func (ls *lookups) fetch(key lookupKey) *part {
+	budget.Grant(ls.ctx)
 	reply, err := downstream.AskWhole(ls.ctx, ls.next, ls.client, edns.Query(key.name.String(), key.qtype))
 	if err != nil || reply.Truncated || reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError {
 		return nil

@@ -69,15 +69,14 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	}
 	question := validator.Question{
 		Name: name, Text: asked.Name, Type: asked.Qtype, DO: edns.DO(r), CD: r.CheckingDisabled,
-		NoRecursion: !r.RecursionDesired, NoEDNS: r.IsEdns0() == nil, Options: edns.Options(r), Client: downstream.ClientOf(w),
+		NoRecursion: !r.RecursionDesired, NoEDNS: r.IsEdns0() == nil, Options: edns.Options(r), Query: r, Client: downstream.ClientOf(w),
 	}
 	return h.validate(ctx, w, r, question)
 }
 
 func (h *handler) validate(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, question validator.Question) (int, error) {
 	start := h.now()
-	result := h.Resolve(downstream.Snapshot(ctx), question)
-	downstream.Label(ctx, result.Labels)
+	result := h.Resolve(ctx, question)
 	// The cache would keep a written SERVFAIL for everyone else.
 	switch {
 	case result.Rejected:
@@ -87,7 +86,8 @@ func (h *handler) validate(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	}
 	now := h.now()
 	h.meter.count(ctx, &result, now.Sub(start))
-	if result.Failure != nil && !result.Failure.Remembered() {
+	// A broken top-level domain gets one line for all its names.
+	if result.Failure != nil && !result.Failure.Remembered() && !result.Failure.BreaksTLD() {
 		h.failures.report(question.Name, question.Type, result.Failure)
 	}
 	if gap := result.Gap; gap != nil && gap.Exempt {
@@ -99,6 +99,9 @@ func (h *handler) validate(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 func newReply(r *dns.Msg, result *validator.Result) *dns.Msg {
 	reply := new(dns.Msg).SetRcode(r, result.Rcode)
 	reply.RecursionAvailable = true
+	if own := result.Header; result.Verbatim {
+		reply.Authoritative, reply.RecursionAvailable, reply.Truncated = own.Authoritative, own.RecursionAvailable, own.Truncated
+	}
 	reply.AuthenticatedData = result.State == validator.Secure && (edns.DO(r) || r.AuthenticatedData) // RFC 6840 §5.8
 	reply.Answer, reply.Ns, reply.Extra = result.Answer, result.Authority, result.Additional
 	if r.IsEdns0() == nil {

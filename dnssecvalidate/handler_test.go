@@ -24,8 +24,11 @@ func handlerOver(t testing.TB, world *testnet.World, option string, now func() t
 	if err != nil {
 		t.Fatal(err)
 	}
-	router := downstream.NewRouter([]dnsname.Name{dnsname.Root})
+	router := downstream.NewRouter([]dnsname.Name{dnsname.Root}, nil)
 	router.SetNext(next)
+	if err := router.Start([]*dnsserver.Config{{}}, nil); err != nil {
+		t.Fatal(err)
+	}
 	h := newHandler(s, router)
 	h.meter.start(&dnsserver.Config{ListenHosts: []string{""}})
 	return h

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/coredns/caddy"
+	"github.com/coredns/coredns/plugin/forward"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/anchor"
 	"github.com/corednstrustchain/coredns-trustchain/internal/corefile"
@@ -26,13 +27,14 @@ type settings struct {
 	zones         corefile.Zones
 	config        validator.Config
 	chain         bool
+	proofs        *forward.Forward // nil without proofs_from
 	exemptions    *exempt.List
 	statePath     string          // empty unless rollovers are followed
 	statusAddress *status.Address // nil without a status page
 }
 
 func parse(c *caddy.Controller, now func() time.Time) (*settings, error) {
-	s := &settings{chain: true, exemptions: exempt.NewList(now, log), config: validator.Config{Log: log, Now: now, Reuse: limits.Reuse, Guess: true, Capacity: limits.Capacity}}
+	s := &settings{chain: true, exemptions: exempt.NewList(now, log), config: validator.Config{Log: log, Now: now, Reuse: limits.Reuse, StaleKeys: limits.StaleKeys, Guess: true, Capacity: limits.Capacity}}
 	// Anchors are read last: which of them can be used depends on the other options.
 	var sources []func(*anchor.Store) error
 	later := func(option string, add func(*anchor.Store) error) {
@@ -81,7 +83,15 @@ func parse(c *caddy.Controller, now func() time.Time) (*settings, error) {
 			return err
 		}},
 		corefile.Option{Usage: "permissive", Set: func([]string) error { s.config.Permissive = true; return nil }},
-		corefile.Option{Usage: "aggressive_nsec on|off|DURATION", Min: 1, Max: 1, Set: s.reuse},
+		corefile.Option{Usage: "proofs_from TO...", Min: 1, Max: corefile.Many, Set: func(args []string) (err error) {
+			s.proofs, err = parseProofs(c, args)
+			return err
+		}},
+		corefile.Option{Usage: "stale_keys on|off|DURATION", Min: 1, Max: 1, Set: func(args []string) (err error) {
+			s.config.StaleKeys, err = parsePeriod(args[0], limits.StaleKeys)
+			return err
+		}},
+		corefile.Option{Usage: "aggressive_nsec on|off|DURATION [wildcards]", Min: 1, Max: 2, Set: s.reuse},
 		corefile.Switch("guess_keys", "on", &s.config.Guess),
 		corefile.Switch("chain", "auto", &s.chain),
 		corefile.Number("capacity ENTRIES", 1, math.MaxInt32, &s.config.Capacity),
@@ -108,18 +118,29 @@ func parse(c *caddy.Controller, now func() time.Time) (*settings, error) {
 	return s, nil
 }
 
-func (s *settings) reuse(args []string) error {
-	switch d, err := time.ParseDuration(args[0]); {
-	case args[0] == "on":
-		s.config.Reuse = limits.Reuse
-	case args[0] == "off":
-		s.config.Reuse = 0
-	case err != nil || d < time.Second:
-		return fmt.Errorf("unknown value %q; want on, off, or a duration of a second or more such as 30s", args[0])
-	default:
-		s.config.Reuse = d
+func (s *settings) reuse(args []string) (err error) {
+	if s.config.Reuse, err = parsePeriod(args[0], limits.Reuse); err != nil || len(args) == 1 {
+		return err
 	}
-	return nil
+	if s.config.Reuse == 0 {
+		return fmt.Errorf("off reuses nothing, so %q has no place after it", args[1])
+	}
+	s.config.Wildcards = true
+	return corefile.OneOf(args[1], "wildcards")
+}
+
+// parsePeriod reads "on|off|DURATION".
+func parsePeriod(word string, on time.Duration) (time.Duration, error) {
+	switch d, err := time.ParseDuration(word); {
+	case word == "on":
+		return on, nil
+	case word == "off":
+		return 0, nil
+	case err != nil || d < time.Second:
+		return 0, fmt.Errorf("unknown value %q; want on, off, or a duration of a second or more such as 30s", word)
+	default:
+		return d, nil
+	}
 }
 
 func (s *settings) disable(args []string) error {

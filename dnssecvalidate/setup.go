@@ -29,16 +29,25 @@ func setup(c *caddy.Controller) error {
 		return err
 	}
 	block, configs := corefile.BlockZones(c), corefile.Configs(c)
-	router := downstream.NewRouter(block)
+	router := downstream.NewRouter(block, s.proofs)
 	if s.chain {
 		s.config.ChainProbe = slices.Concat(s.zones, block)[0]
 	}
 	h := newHandler(s, router)
-	if h.meter.zones = s.zones.String(); len(s.zones) == 0 {
+	h.meter.zones = s.zones.String()
+	if len(s.zones) == 0 {
 		h.meter.zones = block.String()
 	}
 	configs[0].Plugin = h.interleave(configs[0].Plugin)
 	showStatus := h.prepareStatus(c, s)
+	keys, otherZones := c.ServerBlockKeys, corefile.OtherZones(c)
+	c.OnStartup(func() error {
+		if err := router.Start(configs, otherZones); err != nil {
+			return plugin.Error(pluginName, err)
+		}
+		h.inherit(blockName(keys, configs[0]))
+		return nil
+	})
 	corefile.Add(c, corefile.Service{
 		Link: func(next plugin.Handler) plugin.Handler {
 			h.next = next
@@ -48,19 +57,14 @@ func setup(c *caddy.Controller) error {
 		Start: func() {
 			s.warn()
 			h.meter.start(configs...)
-			router.Start(configs[0])
 			downstream.KeepResponder(configs[0])
 			if size := peek.At(configs[0].Handler("bufsize")).Int("Size"); size > 0 {
 				h.Upstreams().SetUDPSize(uint16(size))
 			}
-			for _, config := range configs {
-				if !router.Whole() {
-					config.FilterFuncs = append(config.FilterFuncs, router.Admit)
-				}
-			}
 		},
 		Run: func(ctx context.Context) {
 			defer watched.add(h)()
+			defer h.bequeath(blockName(keys, configs[0]))()
 			var running sync.WaitGroup
 			for _, job := range []func(context.Context){h.Run, h.exemptions.follow, h.exemptions.try, showStatus} {
 				running.Go(func() { job(ctx) })

@@ -351,7 +351,14 @@ func TestAColdNameCrossesTwoTiersAsOneQuery(t *testing.T) {
 
 func TestUpstreamsOfBothKindsInOneForward(t *testing.T) {
 	plain, upper := chainServer(t)
-	_, s := lowerTier(t, upper, "forward . UPSTREAM "+plain.Addr()+" {\npolicy round_robin\n}")
+	between := ts.Listen(t, ts.World(), testnet.Relay(upper.Addr))
+	s := between.Start(ts.Block("cache", ts.Validate, "forward . UPSTREAM "+plain.Addr()+" {\npolicy round_robin\n}"))
+	ts.Eventually(t, "discovery", func() bool { return s.Metric("coredns_dnssecvalidate_upstream_condition", "condition=chain") == 1 })
+	defer func() {
+		if got := plain.Matching(func(q testnet.Query) bool { return q.Type == dns.TypeA && q.Option(edns.CodeChain) != nil }); len(got) > 0 {
+			t.Errorf("the upstream without CHAIN got the option with %v", got)
+		}
+	}()
 	for _, zone := range []string{"deep.sub.example.com", "example.net", "example.org", "nsec3.com", "compact.com"} {
 		s.Expect("www."+zone+" A", ts.Secure)
 		s.Expect("x.wild."+zone+" A", ts.Secure)

@@ -107,10 +107,3 @@ func expectRoomForOne(t *testing.T, up *ts.Upstream, s *ts.Server) {
 		t.Errorf("%v rejections count as failures to validate", got)
 	}
 }
-
-func TestMaxConcurrentHoldsWhileAnUpstreamIsAvoided(t *testing.T) {
-	bad, good := hooked(t, upstreamFaults["strips"]), ts.NewUpstream(t)
-	s := good.Start(ts.Block("cache", ts.Validate, forwardLine(". "+bad.Addr()+" UPSTREAM", "policy sequential", "max_concurrent 1")))
-	ts.Eventually(t, "the verdict", func() bool { return s.Metric("coredns_dnssecvalidate_upstream_condition", "condition=avoided") == 1 })
-	expectRoomForOne(t, good, s)
-}

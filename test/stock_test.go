@@ -52,31 +52,27 @@ func carriesChain(name string) func(testnet.Query) bool {
 }
 
 func TestTheUpstreamIsInTheMetadataWithChainToo(t *testing.T) {
-	plain, upper := chainServer(t)
+	_, upper := chainServer(t)
 	upper.TCP().Expect(www, ts.Secure, from("."))
-	for name, servers := range map[string]string{"alone": "UPSTREAM", "beside one without CHAIN": "UPSTREAM " + plain.Addr()} {
-		t.Run(name, func(t *testing.T) {
-			lines := ts.CaptureLog(t)
-			between, s := lowerTier(t, upper, "metadata\nlog . \"{name} came from {/forward/upstream}\"\n"+forwardLine(". "+servers, "policy sequential"))
-			s.Expect(www, ts.Secure)
-			between.Await(carriesChain("www.example.com."))
-			const start = "www.example.com. came from "
-			ts.Eventually(t, "the log line", func() bool { return len(lines.Lines(start)) > 0 })
-			if len(lines.Lines(start+between.Addr())) != 1 {
-				t.Errorf("want %s in\n%v", between.Addr(), lines)
-			}
-		})
+	lines := ts.CaptureLog(t)
+	between, s := lowerTier(t, upper, "metadata\nlog . \"{name} came from {/forward/upstream}\"\n"+ts.Forward)
+	s.Expect(www, ts.Secure)
+	between.Await(carriesChain("www.example.com."))
+	const start = "www.example.com. came from "
+	ts.Eventually(t, "the log line", func() bool { return len(lines.Lines(start)) > 0 })
+	if len(lines.Lines(start+between.Addr())) != 1 {
+		t.Errorf("want %s in\n%v", between.Addr(), lines)
 	}
 }
 
-func TestChainGoesOverTCPUnderPreferUDP(t *testing.T) {
+func TestPreferUDPGoesBeforeChain(t *testing.T) {
 	_, upper := chainServer(t)
-	upper.TCP().Expect(deep, ts.Secure, from("."))
-	between, s := lowerTier(t, upper, forwardLine(". UPSTREAM", "prefer_udp"))
+	between := ts.Listen(t, ts.World(), testnet.Relay(upper.Addr))
+	s := between.Start(ts.Block(ts.Validate, forwardLine(". UPSTREAM", "prefer_udp")))
+	ts.Eventually(t, "discovery", func() bool { return s.Metric("coredns_dnssecvalidate_upstream_condition", "condition=chain") == 1 })
 	s.Expect(deep, ts.Secure)
-	// Over UDP, the upstream would ignore the option for want of a cookie.
-	if got := between.Matching(carriesChain("www.deep.sub.example.com.")); len(got) != 1 || !got[0].TCP {
-		t.Errorf("want one CHAIN query over TCP, got %d among %v", len(got), between.Queries())
+	if got := between.Matching(testnet.For("www.deep.sub.example.com.", dns.TypeA)); len(got) != 1 || got[0].TCP || got[0].Option(edns.CodeChain) != nil {
+		t.Errorf("want one plain query over UDP, got %d among %v", len(got), between.Queries())
 	}
 }
 

@@ -33,7 +33,9 @@ func TestGuessesAreCountedAndCanBeTurnedOff(t *testing.T) {
 
 func TestAggressiveNSECSetsHowLongProofsAreReused(t *testing.T) {
 	// A reused proof has the rest of that time for its TTL. The zone's own is 300.
-	for value, want := range map[string]struct{ above, most uint32 }{"on": {0, 30}, "20s": {0, 20}, "2m30s": {30, 150}, "1h": {150, 300}, "off": {}} {
+	for value, want := range map[string]struct{ above, most uint32 }{
+		"on wildcards": {0, 30}, "20s wildcards": {0, 20}, "2m30s wildcards": {30, 150}, "1h wildcards": {150, 300}, "off": {},
+	} {
 		t.Run(value, func(t *testing.T) {
 			up, s := resolver(t, "aggressive_nsec "+value)
 			for _, c := range []struct{ first, second, verdict string }{
@@ -53,14 +55,24 @@ func TestAggressiveNSECSetsHowLongProofsAreReused(t *testing.T) {
 	}
 }
 
+func TestAWildcardDoesNotLiftTheBlockOfANameBelowIt(t *testing.T) {
+	up, s := resolver(t)
+	s.Expect("good.wild.example.com A", ts.Secure)
+	up.SetHook(failing(dns.TypeA, dns.RcodeNameError))
+	s.Expect("malware.wild.example.com A", ts.Failed)
+}
+
 func TestBadValuesForGuessesAndReuseStopTheStart(t *testing.T) {
 	for want, lines := range map[string][]string{
 		"want on, off, or a duration of a second or more": {
 			"aggressive_nsec 30", "aggressive_nsec 0", "aggressive_nsec 0s", "aggressive_nsec -5s", "aggressive_nsec 999ms", "aggressive_nsec 1d",
 		},
-		`want "aggressive_nsec on|off|DURATION"`: {"aggressive_nsec", "aggressive_nsec on 30s"},
-		`want on or off`:                         {"guess_keys no", "guess_keys auto"},
-		`want "guess_keys on|off"`:               {"guess_keys", "guess_keys on off"},
+		`want "aggressive_nsec on|off|DURATION [wildcards]"`: {"aggressive_nsec"},
+		"want wildcards":              {"aggressive_nsec on 30s"},
+		"off reuses nothing":          {"aggressive_nsec off wildcards"},
+		"want on, off, or a duration": {"stale_keys 3d", "stale_keys yes"},
+		`want on or off`:              {"guess_keys no", "guess_keys auto"},
+		`want "guess_keys on|off"`:    {"guess_keys", "guess_keys on off"},
 	} {
 		for _, line := range lines {
 			s, err := embedded.Start(ts.Block("dnssecvalidate {", line, "}"))

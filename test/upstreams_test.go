@@ -56,6 +56,9 @@ func expectGoodNames(s *ts.Server) {
 func TestABadUpstreamCostsNoNameUnderAnyPolicy(t *testing.T) {
 	for _, policy := range []string{"sequential", "round_robin", "random"} {
 		for _, fault := range append(slices.Sorted(maps.Keys(upstreamFaults)), "dead") {
+			if policy == "sequential" && fault == "REFUSED" {
+				continue // the operator's first choice means that
+			}
 			t.Run(policy+"/"+fault, func(t *testing.T) {
 				bad, good := hooked(t, upstreamFaults[fault]), ts.NewUpstream(t)
 				if fault == "dead" {
@@ -69,10 +72,22 @@ func TestABadUpstreamCostsNoNameUnderAnyPolicy(t *testing.T) {
 		t.Run(policy+"/one of each", func(t *testing.T) {
 			servers := "."
 			for _, fault := range slices.Sorted(maps.Keys(upstreamFaults)) {
-				servers += " " + hooked(t, upstreamFaults[fault]).Addr()
+				if policy != "sequential" || fault != "REFUSED" {
+					servers += " " + hooked(t, upstreamFaults[fault]).Addr()
+				}
 			}
 			expectGoodNames(ts.NewUpstream(t).Start(ts.Block("cache", ts.Validate, forwardLine(servers+" UPSTREAM", "policy "+policy))))
 		})
+	}
+}
+
+func TestTheFirstUpstreamsRefusalStands(t *testing.T) {
+	first, fallback := hooked(t, failing(dns.TypeA, dns.RcodeRefused)), ts.NewUpstream(t)
+	s := fallback.Start(ts.Block(ts.Validate, forwardLine(". "+first.Addr()+" UPSTREAM", "policy sequential")))
+	s.Expect(www, "REFUSED")
+	s.Expect("www.unsigned.com A", "REFUSED")
+	if got := fallback.Matching(testnet.For("", dns.TypeA)); len(got) > 0 {
+		t.Errorf("the fallback saw %v", got)
 	}
 }
 
@@ -81,20 +96,20 @@ func TestTheLogAndTheMetricsNameTheBadUpstream(t *testing.T) {
 		t.Run(fault, func(t *testing.T) {
 			lines := ts.CaptureLog(t)
 			bad, good := hooked(t, hook), ts.NewUpstream(t)
-			s := good.Start(ts.Block(ts.Validate, forwardLine(". "+bad.Addr()+" UPSTREAM", "policy sequential")))
+			s := good.Start(ts.Block(ts.Validate, forwardLine(". "+bad.Addr()+" UPSTREAM", "policy round_robin")))
 			badReplies := func(up *ts.Upstream) float64 {
 				return s.Metric("coredns_dnssecvalidate_upstream_bad_replies_total", "upstream="+up.Addr())
 			}
 			ts.Eventually(t, "the root's keys", func() bool { return badReplies(bad) > 0 })
 			expectGoodNames(s)
 
-			if got := lines.Lines("The upstream " + bad.Addr()); len(got) != 1 || !strings.Contains(got[0], "[WARNING]") || !strings.Contains(got[0], "is avoided") {
+			if got := lines.Lines("The upstream " + bad.Addr()); len(got) != 1 || !strings.Contains(got[0], "[WARNING]") {
 				t.Errorf("want one warning about %s in\n%v", bad.Addr(), lines)
 			}
 			if len(lines.Lines("The upstream "+good.Addr())) > 0 || len(lines.Lines("[ERROR]")) > 0 || badReplies(good) != 0 {
 				t.Errorf("%s is blamed, for %v replies:\n%v", good.Addr(), badReplies(good), lines)
 			}
-			for condition, ofBad := range map[string]bool{"avoided": true, "stripping": fault == "strips"} {
+			for condition, ofBad := range map[string]bool{"avoided": fault == "strips", "stripping": fault == "strips"} {
 				for addr, want := range map[string]bool{bad.Addr(): ofBad, good.Addr(): false} {
 					if got := s.Metric("coredns_dnssecvalidate_upstream_condition", "upstream="+addr, "condition="+condition); (got == 1) != want {
 						t.Errorf("%s is %v for %s; the bad upstream is %s", condition, got, addr, bad.Addr())

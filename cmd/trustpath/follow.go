@@ -12,6 +12,7 @@ import (
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
@@ -52,6 +53,11 @@ func follow(ctx context.Context, o *options, server netip.AddrPort, sys system) 
 		Name: o.name, Type: o.qtype, DO: true,
 		Trace: func(step trust.Step) { t.steps = append(t.steps, step) },
 	})
+	if t.result.State == validator.Unchecked { // a refusal, which leaves nothing to judge
+		failure := fault.New(fault.ErrorReply, o.name, o.name, o.qtype)
+		failure.Rcode = t.result.Rcode
+		t.result = validator.Result{State: validator.Indeterminate, Rcode: dns.RcodeServerFailure, Failure: failure, Options: t.result.Options}
+	}
 	t.queries = rec.take()
 	return t
 }
@@ -78,18 +84,23 @@ type recorder struct {
 	finished int // the highest round
 }
 
-// Lines implements upstream.Exchanger.
-func (r *recorder) Lines() []upstream.Line {
-	return []upstream.Line{{Servers: []upstream.Server{{Datagrams: !r.tcp}}}}
+// Layout implements upstream.Exchanger.
+func (r *recorder) Layout() upstream.Layout {
+	return upstream.Layout{Lines: []upstream.Line{{Zone: dnsname.Root, Sources: []upstream.Source{{Datagrams: !r.tcp, Exchange: r.Follow}}}}}
 }
 
-// Exchange implements upstream.Exchanger.
-func (r *recorder) Exchange(ctx context.Context, request upstream.Request) (upstream.Response, error) {
+// Forward implements upstream.Exchanger.
+func (r *recorder) Forward(ctx context.Context, request upstream.Request) (upstream.Response, error) {
+	reply, err := r.Follow(ctx, request)
+	return upstream.Response{Msg: reply}, err
+}
+
+// Follow implements upstream.Exchanger.
+func (r *recorder) Follow(ctx context.Context, request upstream.Request) (*dns.Msg, error) {
 	ctx, cancel := context.WithTimeout(ctx, replyTime)
 	defer cancel()
 	defer context.AfterFunc(r.ctx, cancel)()
-	reply, err := r.send(ctx, request.Msg, request.Stream || r.tcp)
-	return upstream.Response{Msg: reply}, err
+	return r.send(ctx, request.Msg, request.Stream || r.tcp)
 }
 
 // silence is a net.Error, by which the validator tells it from a refusal.

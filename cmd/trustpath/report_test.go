@@ -105,7 +105,7 @@ func TestFaultsOfTheServer(t *testing.T) {
 		code          int
 		outline, says string
 	}{
-		"all stripped":    {on("", 0, strip), exitBogus, ".(anchor stop! A·)", "Use a resolver that passes DNSSEC records on"},
+		"all stripped":    {on("", 0, strip), exitBogus, ".(anchor stop! A·)", "Add proofs_from, with a resolver that passes DNSSEC records on"},
 		"answer stripped": {on(www, dns.TypeA, strip), exitBogus, underCom("example.com.(DS DNSKEY <no data> A!)"), `add "insecure www.example.com."`},
 		"DS damaged":      {on("example.com.", dns.TypeDS, damage), exitBogus, underCom("example.com.(DS! A·)"), "insecure example.com. until"},
 		"keys unsigned":   {on("example.com.", dns.TypeDNSKEY, strip), exitBogus, underCom("example.com.(DS DNSKEY! A·)"), "DNSKEY has no signature"},
@@ -183,7 +183,7 @@ func TestDiscoveryHandshakesAndLossAreCounted(t *testing.T) {
 			}
 			return reply
 		})
-		if rep := r.report("www.example.com -nochain"); rep.State != secure || rep.Lookup.RoundTrips != 3 {
+		if rep := r.report("www.example.com -nochain"); rep.State != secure || rep.Lookup.RoundTrips != 4 {
 			t.Errorf("after a lost datagram: %+v", rep)
 		}
 	})

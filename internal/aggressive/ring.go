@@ -43,9 +43,8 @@ type setKey struct {
 }
 
 func newEntry(set *dnssec.RRset, expires time.Time) entry {
-	// Parsed, a record takes about twice its size on the wire, and its structs besides.
-	const perRecord = 160
-	return entry{set: set.Copy(), size: int64(2*set.Size() + perRecord*(1+len(set.Records)+len(set.Sigs))), expires: expires}
+	const entryAndSpan = 256
+	return entry{set: set.Copy(), size: int64(entryAndSpan + set.MemorySize()), expires: expires}
 }
 
 func (r *ring) add(spans []*dnssec.Span, set *dnssec.RRset, expires time.Time, room int) {

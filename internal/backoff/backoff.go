@@ -43,6 +43,9 @@ func (r *Rest) Resting(now time.Time) bool {
 	return p != nil && now.Before(p.End)
 }
 
+// Active is Resting for a path that is too busy to read the clock for nothing.
+func (r *Rest) Active(now func() time.Time) bool { return r.period.Load() != nil && r.Resting(now()) }
+
 // Begin starts the next rest, unless one is going on.
 func (r *Rest) Begin(now time.Time, shortest, longest time.Duration) {
 	var last Period

@@ -1,5 +1,5 @@
-// Package budget holds what one query may spend: time, upstream queries and
-// signature checks. A spent budget fails that query alone, and is never "insecure".
+// Package budget holds what one query may spend: time, upstream queries, memory and
+// processor time. A spent budget fails that query alone, and is never "insecure".
 package budget
 
 import (
@@ -21,6 +21,7 @@ func NewTurns() Turns { return make(Turns, max(1, runtime.GOMAXPROCS(0)/2)) }
 
 // Budget belongs to one goroutine at a time.
 type Budget struct {
+	*Account
 	// Checker counts signature checks and hashes.
 	Checker dnssec.Checker
 
@@ -28,16 +29,30 @@ type Budget struct {
 	deadline time.Time
 	turns    Turns
 
-	queries, hints int
-	// upstreams is how many may be asked. Each has an allowance of its own, so a bad one cannot use up that of a good one.
-	upstreams, renewals int
-	checksBefore        int // the last renewal
+	joined          bool
+	hints, renewals int
+	checksBefore    int // the last renewal
 }
 
-// Start begins the budget of a query that ends with ctx.
+// Start begins the budget of a query that ends with ctx, and joins the account that ctx shares, if any.
 func (b *Budget) Start(ctx context.Context, turns Turns, memo dnssec.Memo) {
-	b.ctx, b.deadline, b.turns, b.upstreams = ctx, time.Now().Add(limits.WallTime), turns, 1
+	b.ctx, b.deadline, b.turns = ctx, time.Now().Add(limits.WallTime), turns
 	b.Checker.Memo, b.Checker.Gate = memo, b
+	b.Account = accountOf(ctx)
+	b.joined = b.Account != nil
+	if !b.joined {
+		b.Account = NewAccount()
+	}
+}
+
+// Joined reports whether the account was another look-up's to begin with.
+func (b *Budget) Joined() bool { return b.joined }
+
+// Share has the look-ups that are made under the query's context spend from its account.
+func (b *Budget) Share() {
+	if accountOf(b.ctx) == nil {
+		b.ctx = context.WithValue(b.ctx, accountKey{}, b.Account)
+	}
 }
 
 // Context is that of the query.
@@ -63,25 +78,18 @@ func (b *Budget) Overtime(ctx context.Context) {
 	b.ctx, b.deadline = ctx, time.Now().Add(limits.Overtime)
 }
 
-// SpendQuery pays for an attempt at a question that so many upstreams may be asked.
-func (b *Budget) SpendQuery(name dnsname.Name, upstreams int) *fault.Failure {
-	b.upstreams = max(b.upstreams, upstreams)
-	if limit := limits.UpstreamQueries * b.upstreams; b.queries >= limit {
-		return fault.Spent(name, limit, fault.UpstreamQueries)
-	}
-	b.queries++
-	return nil
-}
-
 // SpendHint reports whether one more query may be sent before it is known to be needed.
 func (b *Budget) SpendHint() bool {
 	b.hints++
-	return b.hints <= limits.HintedQueries && b.queries < limits.UpstreamQueries
+	return b.hints <= limits.HintedQueries && b.queries.Load() < limits.UpstreamQueries
 }
 
-// Renew starts the allowance of checks afresh for another upstream's replies, once for each.
-func (b *Budget) Renew() bool {
-	if b.renewals++; b.renewals >= b.upstreams {
+// Renew reports whether another source's replies may be judged after one's have spent something. The counts
+// of checks and hashes start afresh once for each source. The work that they cost does not.
+func (b *Budget) Renew(spent *fault.Failure) bool {
+	b.renewals++
+	renewable := spent.Cause == fault.OverBudget && spent.Resource != fault.UpstreamQueries && spent.Resource != fault.Work
+	if !renewable || b.renewals >= int(b.sources.Load()) {
 		return false
 	}
 	b.checksBefore += b.Checker.Checks

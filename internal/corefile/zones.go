@@ -10,6 +10,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/peek"
 	"github.com/corednstrustchain/coredns-trustchain/internal/zoneword"
 )
 
@@ -66,6 +67,21 @@ func Configs(c *caddy.Controller) []*dnsserver.Config {
 func BlockZones(c *caddy.Controller) (zones Zones) {
 	for _, config := range Configs(c) {
 		if zone, err := dnsname.Parse(dns.Fqdn(config.Zone)); err == nil && !slices.Contains(zones, zone) {
+			zones = append(zones, zone)
+		}
+	}
+	return zones
+}
+
+// OtherZones returns the zones that other server blocks have on the block's ports.
+func OtherZones(c *caddy.Controller) (zones Zones) {
+	own := BlockZones(c)
+	for _, other := range peek.At(c.Context()).Structs("configs") {
+		beside := func(config *dnsserver.Config) bool {
+			return config.Port == other.Text("Port") && config.Transport == other.Text("Transport")
+		}
+		zone, err := dnsname.Parse(dns.Fqdn(other.Text("Zone")))
+		if err == nil && slices.ContainsFunc(Configs(c), beside) && !slices.Contains(own, zone) {
 			zones = append(zones, zone)
 		}
 	}

@@ -43,6 +43,14 @@ type Algorithms struct {
 	onlyRequired bool
 }
 
+// Equal reports whether both allow the same.
+func (a Algorithms) Equal(other Algorithms) bool {
+	same := func(a, b []uint8) bool {
+		return slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
+	}
+	return same(a.Disabled, other.Disabled) && same(a.Required, other.Required)
+}
+
 // Supports reports whether signatures of this algorithm can be checked.
 func (a Algorithms) Supports(algorithm uint8) bool {
 	if a.onlyRequired && !slices.Contains(a.Required, algorithm) {

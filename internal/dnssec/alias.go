@@ -47,6 +47,8 @@ type Lead struct {
 	// Name is the signer if Signed. Otherwise an unsigned zone begins at or above it.
 	Name   dnsname.Name
 	Signed bool
+	// Unanswered is set if the reply says nothing about the step: its alias stops short.
+	Unanswered bool
 }
 
 // Leads follows a reply from its question, believing everything, and returns
@@ -61,7 +63,7 @@ func Leads(answer, authority Section, name dnsname.Name, qtype uint16) []Lead {
 		} else if set = authority.SOA(home); set != nil {
 			home = set.Owner
 		}
-		lead := Lead{Name: home}
+		lead := Lead{Name: home, Unanswered: set == nil && len(leads) > 0}
 		if set != nil && len(set.Sigs) > 0 && home.Within(set.Sigs[0].Signer) {
 			lead = Lead{Name: set.Sigs[0].Signer, Signed: true}
 		}
@@ -71,6 +73,18 @@ func Leads(answer, authority Section, name dnsname.Name, qtype uint16) []Lead {
 		name = next
 	}
 	return leads
+}
+
+// Destination is the RRset of the question's type to which a section's aliases lead, believing everything, or nil.
+func Destination(answer Section, name dnsname.Name, qtype uint16) *RRset {
+	for range limits.AliasLinks + 1 {
+		set, next := answer.step(name, qtype)
+		if next == "" || !FollowsAliases(qtype) {
+			return set
+		}
+		name = next
+	}
+	return nil
 }
 
 // step returns the RRset that answers or redirects name, and where it leads.

@@ -20,12 +20,9 @@ type scratch struct {
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-// load puts the set's RDATA in canonical form and order (RFC 4034 §6.2, §6.3).
-func (s *scratch) load(set *RRset) error {
-	size := 1 // miekg/dns wants room after an empty last field
-	for _, rr := range set.Records {
-		size += dns.Len(rr)
-	}
+// load puts the set's RDATA in canonical form and order (RFC 4034 §6.2, §6.3). The size is the set's.
+func (s *scratch) load(set *RRset, size int) error {
+	size++ // miekg/dns wants room after an empty last field
 	s.packed, s.rdata = slices.Grow(s.packed[:0], size)[:size], s.rdata[:0]
 	clear(s.packed)
 	at := 0
@@ -101,4 +98,10 @@ func foldNames(rrtype uint16, rdata []byte) {
 		dnsname.Fold(rdata[at+1 : end])
 		at = end
 	}
+}
+
+// SameRecords reports whether two sets have the same RDATA, in whatever order and letter case.
+func SameRecords(a, b *RRset) bool {
+	var first, second scratch
+	return first.load(a, a.Size()) == nil && second.load(b, b.Size()) == nil && slices.EqualFunc(first.rdata, second.rdata, bytes.Equal)
 }

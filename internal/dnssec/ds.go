@@ -70,12 +70,18 @@ func (k *Key) NamedBy(zone dnsname.Name, all []DS) bool {
 	return false
 }
 
-// NamedBy returns the keys that the DS records name.
+// NamedBy returns the keys that the DS records name, in a time that is linear in both.
 func (s KeySet) NamedBy(all []DS) KeySet {
-	named := KeySet{Zone: s.Zone}
+	named, claimed, has := KeySet{Zone: s.Zone}, map[DS]bool{}, map[DS]bool{}
+	for _, ds := range all {
+		claimed[DS{Tag: ds.Tag, DigestType: ds.DigestType}], has[ds] = true, true
+	}
 	for _, key := range s.Keys {
-		if key.NamedBy(s.Zone, all) {
-			named.Keys = append(named.Keys, key)
+		for digestType := range digests {
+			if claimed[DS{Tag: key.Tag, DigestType: digestType}] && has[key.DS(s.Zone, digestType)] {
+				named.Keys = append(named.Keys, key)
+				break
+			}
 		}
 	}
 	return named

@@ -13,6 +13,22 @@ type Gate interface {
 	// Enter waits for a turn at checking a signature of zone. It fails when the query's time is up.
 	Enter(zone dnsname.Name) *fault.Failure
 	Leave()
+	// Charge pays for work on a zone's data, in the units of limits.Work.
+	Charge(zone dnsname.Name, work int) *fault.Failure
+}
+
+// What work costs, in the units of limits.Work.
+const (
+	workPerEffort = 288
+	// So many octets are packed or hashed, and so many keys compared with a signature, for one unit.
+	octetsPerWork, comparisonsPerWork = 32, 256
+)
+
+func (c *Checker) charge(zone dnsname.Name, work int) *fault.Failure {
+	if c.Gate == nil {
+		return nil
+	}
+	return c.Gate.Charge(zone, work)
 }
 
 // effort is roughly what a check with the key costs, in checks with P-256.
@@ -35,7 +51,11 @@ func (c *Checker) spendCheck(zone dnsname.Name, effort int) *fault.Failure {
 	case c.Checks >= limits.SignatureChecks:
 		return fault.Spent(zone, limits.SignatureChecks, fault.SignatureChecks)
 	}
-	if c.effort += effort; c.effort > limits.FreeEffort && c.Gate != nil && !c.inTurn {
+	if failure := c.charge(zone, effort*workPerEffort); failure != nil {
+		return failure
+	}
+	c.effort += effort
+	if c.effort > limits.FreeEffort && c.Gate != nil && !c.inTurn {
 		if failure := c.Gate.Enter(zone); failure != nil {
 			return failure
 		}

@@ -91,6 +91,15 @@ type KeySet struct {
 	Keys []*Key
 }
 
+// Tags lists those of the keys, in their order.
+func (s KeySet) Tags() []uint16 {
+	tags := make([]uint16, len(s.Keys))
+	for i, key := range s.Keys {
+		tags[i] = key.Tag
+	}
+	return tags
+}
+
 // Size estimates the memory that the keys take once they are prepared.
 func (s KeySet) Size() (size int) {
 	for _, key := range s.Keys {

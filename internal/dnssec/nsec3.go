@@ -52,7 +52,8 @@ func (c *Checker) hash(hashing Hashing, name dnsname.Name) dnsname.Name {
 		return hash
 	}
 	cost := 1 + int(hashing.Iterations)/(limits.Iterations+1)
-	if c.Hashes+cost > limits.Hashes {
+	work := 1 + (1+int(hashing.Iterations))*(hashSize+len(hashing.Salt))/octetsPerWork/4
+	if c.Hashes+cost > limits.Hashes || c.charge(name, work) != nil {
 		return ""
 	}
 	c.Hashes += cost
@@ -111,7 +112,9 @@ func (r hashedRing) deny(name dnsname.Name, qtype uint16) Proof {
 			next = r.look(closer)
 		}
 		if above.match != nil && next.cover != nil {
-			return r.denyBelow(encloser, qtype, above.match, next.cover)
+			proof := r.denyBelow(encloser, qtype, above.match, next.cover)
+			proof.Own = next.cover
+			return proof
 		}
 		above = next
 	}

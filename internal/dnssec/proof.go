@@ -58,6 +58,8 @@ type Proof struct {
 	// Shown is what the records show, whatever their iterations.
 	Shown Fact
 	Spans []*Span
+	// Own is the one of them that matches or covers the name, and so must change when the name does.
+	Own *Span
 }
 
 // TTL is the lowest of the records'.
@@ -70,7 +72,7 @@ func (p Proof) TTL() uint32 {
 }
 
 func proved(fact Fact, spans ...*Span) Proof {
-	proof := Proof{Fact: fact, Shown: fact, Spans: make([]*Span, 0, len(spans))}
+	proof := Proof{Fact: fact, Shown: fact, Own: spans[0], Spans: make([]*Span, 0, len(spans))}
 	for _, span := range spans {
 		if span != nil && !slices.Contains(proof.Spans, span) {
 			proof.Spans = append(proof.Spans, span)

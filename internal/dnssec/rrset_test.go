@@ -51,15 +51,15 @@ func TestLeads(t *testing.T) {
 		qtype             uint16
 		want              string
 	}{
-		"nothing":                  {"", "", dns.TypeA, "[{x.a. false}]"},
-		"a DS is the parent's":     {"", "", dns.TypeDS, "[{a. false}]"},
-		"a signer off the path":    {"x.a. 1 A 192.0.2.1\n" + rrsig("x.a.", "A", "b."), "", dns.TypeA, "[{x.a. false}]"},
-		"an alias, then a denial":  {"x.a. 1 CNAME y.c.\n" + rrsig("x.a.", "CNAME", "a."), soa, dns.TypeA, "[{a. true} {c. false}]"},
-		"asking for the alias":     {"x.a. 1 CNAME y.c.\n", soa, dns.TypeCNAME, "[{x.a. false}]"},
-		"two targets":              {"x.a. 1 CNAME y.c.\nx.a. 1 CNAME z.c.\n", "", dns.TypeA, "[{x.a. false}]"},
-		"a DNAME beats its CNAME":  {"a. 1 DNAME b.\nx.a. 1 CNAME y.c.\n", "", dns.TypeA, "[{a. false} {x.b. false}]"},
-		"a DNAME spares its owner": {"x.a. 1 DNAME b.\n", "", dns.TypeA, "[{x.a. false}]"},
-		"a loop ends":              {"x.a. 1 CNAME x.a.\n", "", dns.TypeA, "[" + strings.Repeat("{x.a. false} ", limits.AliasLinks) + "{x.a. false}]"},
+		"nothing":                  {"", "", dns.TypeA, "[{x.a. false false}]"},
+		"a DS is the parent's":     {"", "", dns.TypeDS, "[{a. false false}]"},
+		"a signer off the path":    {"x.a. 1 A 192.0.2.1\n" + rrsig("x.a.", "A", "b."), "", dns.TypeA, "[{x.a. false false}]"},
+		"an alias, then a denial":  {"x.a. 1 CNAME y.c.\n" + rrsig("x.a.", "CNAME", "a."), soa, dns.TypeA, "[{a. true false} {c. false false}]"},
+		"asking for the alias":     {"x.a. 1 CNAME y.c.\n", soa, dns.TypeCNAME, "[{x.a. false false}]"},
+		"two targets":              {"x.a. 1 CNAME y.c.\nx.a. 1 CNAME z.c.\n", "", dns.TypeA, "[{x.a. false false}]"},
+		"a DNAME beats its CNAME":  {"a. 1 DNAME b.\nx.a. 1 CNAME y.c.\n", "", dns.TypeA, "[{a. false false} {x.b. false true}]"},
+		"a DNAME spares its owner": {"x.a. 1 DNAME b.\n", "", dns.TypeA, "[{x.a. false false}]"},
+		"a loop ends":              {"x.a. 1 CNAME x.a.\n", "", dns.TypeA, "[" + strings.Repeat("{x.a. false false} ", limits.AliasLinks) + "{x.a. false false}]"},
 	} {
 		if got := fmt.Sprint(Leads(parsed(t, c.answer), parsed(t, c.authority), dnsname.MustParse("x.a."), c.qtype)); got != c.want {
 			t.Errorf("%s: %s, want %s", name, got, c.want)

@@ -54,7 +54,11 @@ func (c *Checker) Verify(set *RRset, keys KeySet) (Verified, *fault.Failure) {
 	s := scratches.Get().(*scratch)
 	defer scratches.Put(s)
 	defer c.endTurn()
-	if err := s.load(set); err != nil {
+	size := set.Size()
+	if spent := c.charge(keys.Zone, 1+size/octetsPerWork+len(set.Sigs)*len(keys.Keys)/comparisonsPerWork); spent != nil {
+		return Verified{}, spent
+	}
+	if err := s.load(set, size); err != nil {
 		return Verified{}, set.Fails(fault.Malformed, keys.Zone)
 	}
 	var failure *fault.Failure
@@ -90,12 +94,15 @@ func (c *Checker) Verify(set *RRset, keys KeySet) (Verified, *fault.Failure) {
 
 // signedOwner is the name that sig claims to have signed. Both it and the data must lie in the signer's zone.
 func (s *RRset) signedOwner(sig Signature) (dnsname.Name, bool) {
-	labels := int(sig.Labels)
+	labels, own := int(sig.Labels), s.Owner.Labels()
 	switch {
-	case !Home(s.Owner, s.Type).Within(sig.Signer), labels > s.Owner.Labels(), labels < sig.Signer.Labels():
+	case !Home(s.Owner, s.Type).Within(sig.Signer), labels > own:
 		return "", false
-	case labels == s.Owner.Labels():
+	// The count leaves a leading asterisk out (RFC 4034 §3.1.3), even that of the zone's apex (RFC 4592 §4.1).
+	case labels == own, labels == own-1 && s.Owner.Label() == "*":
 		return s.Owner, true
+	case labels < sig.Signer.Labels():
+		return "", false
 	}
 	return s.Owner.Ancestor(labels).Child("*")
 }
@@ -146,10 +153,8 @@ func (c *Checker) checkSignature(s *scratch, set *RRset, sig Signature, owner dn
 			break
 		}
 		// Hashing is paid for even when the memo knows the result.
-		for range signed / limits.SignedBytes {
-			if failure := c.spendCheck(keys.Zone, 4); failure != nil {
-				return failure
-			}
+		if failure := c.charge(keys.Zone, 1+signed/octetsPerWork/8); failure != nil {
+			return failure
 		}
 		// The lengths keep bytes from moving between the three parts.
 		s.data = binary.BigEndian.AppendUint64(append(buf, key.rdata...), uint64(signed)<<32|uint64(len(buf)))

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"strings"
 
 	"github.com/coredns/coredns/plugin"
+	"github.com/coredns/coredns/plugin/metadata"
 	"github.com/coredns/coredns/plugin/metrics/vars"
 	clog "github.com/coredns/coredns/plugin/pkg/log"
 	"github.com/miekg/dns"
@@ -23,12 +25,27 @@ type exchange struct {
 }
 
 // call puts a query to a plugin, and waits for it whatever the context says. The reply may share its records with the plugin.
-func call(ctx context.Context, next plugin.Handler, req upstream.Request, wantLabels bool) (response upstream.Response, err error) {
-	response.Server = upstream.AnyServer
-	if next == nil {
-		return response, upstream.ErrNoRoute
+func call(ctx context.Context, next plugin.Handler, req upstream.Request) (*dns.Msg, error) {
+	x := &exchange{stream: req.Stream, client: req.Client}
+	switch rcode, err := Serve(ctx, "", next, x, req.Msg); {
+	case x.reply != nil:
+		return x.reply, nil
+	case err == nil && plugin.ClientWrite(rcode):
+		return nil, errors.New("the query was dropped")
+	case err == nil, rcode == dns.RcodeFormatError, rcode == dns.RcodeNotImplemented:
+		return new(dns.Msg).SetRcode(req.Msg, rcode), nil
+	case strings.HasSuffix(err.Error(), "no next plugin found"): // CoreDNS has no value for it
+		return nil, upstream.ErrNoRoute
+	case rcode == dns.RcodeRefused:
+		return nil, fmt.Errorf("%w: %w", upstream.ErrOverloaded, err)
+	default:
+		return nil, err
 	}
-	// The server does the same for its own goroutines.
+}
+
+// callApart is call for a query of our own, which may run on any goroutine. It leaves the client's
+// metadata alone, since that is a plain map, and recovers as the server does on its own goroutines.
+func callApart(ctx context.Context, next plugin.Handler, req upstream.Request) (_ *dns.Msg, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic in plugin %s: %v", next.Name(), cause)
@@ -36,27 +53,10 @@ func call(ctx context.Context, next plugin.Handler, req upstream.Request, wantLa
 			vars.Panic.Inc()
 		}
 	}()
-	ctx, labels := ownLabels(ctx, req.ForClient, wantLabels)
-	x := &exchange{stream: req.Stream, client: req.Client}
-	rcode, err := Serve(ctx, "", next, x, req.Msg)
-	if len(labels) > 0 {
-		response.Labels = make(map[string]func() string, len(labels))
-		for label, value := range labels {
-			response.Labels[label] = value
-		}
+	if metadata.ValueFuncs(ctx) != nil {
+		ctx = metadata.ContextWithMetadata(ctx)
 	}
-	switch {
-	case x.reply != nil:
-		response.Msg, err = x.reply, nil
-	case err != nil && strings.HasSuffix(err.Error(), "no next plugin found"): // CoreDNS has no value for it
-		err = upstream.ErrNoRoute
-	case err != nil:
-	case plugin.ClientWrite(rcode):
-		err = errors.New("the query was dropped")
-	default:
-		response.Msg = new(dns.Msg).SetRcode(req.Msg, rcode)
-	}
-	return response, err
+	return call(ctx, next, req)
 }
 
 func (x *exchange) WriteMsg(m *dns.Msg) error {
@@ -73,27 +73,24 @@ func (x *exchange) Write(wire []byte) (int, error) {
 }
 
 // RemoteAddr has the type from which forward picks its transport.
-func (x *exchange) RemoteAddr() net.Addr { return over(x.stream, x.client.Remote) }
-func (x *exchange) LocalAddr() net.Addr  { return over(x.stream, x.client.Local) }
+func (x *exchange) RemoteAddr() net.Addr { return x.over(x.client.Remote) }
+func (x *exchange) LocalAddr() net.Addr  { return x.over(x.client.Local) }
 
 func (*exchange) Close() error        { return nil }
 func (*exchange) TsigStatus() error   { return nil }
 func (*exchange) TsigTimersOnly(bool) {}
 func (*exchange) Hijack()             {}
 
-// over returns addr as an address of the given transport. Background work comes from loopback.
-func over(stream bool, addr net.Addr) net.Addr {
-	switch addr := addr.(type) {
-	case *net.UDPAddr:
-		if stream {
-			return (*net.TCPAddr)(addr)
-		}
+// over returns an address of the client's as one of the query's transport. Background work comes from loopback.
+func (x *exchange) over(addr net.Addr) net.Addr {
+	at := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), 0)
+	if addr != nil && x.stream == x.client.Stream {
 		return addr
-	case *net.TCPAddr:
-		if stream {
-			return addr
-		}
-		return (*net.UDPAddr)(addr)
+	} else if addr != nil {
+		at, _ = netip.ParseAddrPort(addr.String()) // proxyproto has a type of its own
 	}
-	return over(stream, &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if x.stream {
+		return net.TCPAddrFromAddrPort(at)
+	}
+	return net.UDPAddrFromAddrPort(at)
 }

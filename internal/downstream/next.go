@@ -3,9 +3,9 @@ package downstream
 
 import (
 	"context"
-	"net"
 
 	"github.com/coredns/coredns/plugin"
+	"github.com/coredns/coredns/request"
 	"github.com/miekg/dns"
 	ot "github.com/opentracing/opentracing-go"
 
@@ -33,10 +33,9 @@ func Ordinary(r *dns.Msg) bool {
 type Client = upstream.Client
 
 // ClientOf describes the client behind w.
-func ClientOf(w dns.ResponseWriter) upstream.Client {
-	remote := w.RemoteAddr()
-	_, stream := remote.(*net.TCPAddr)
-	return upstream.Client{Local: w.LocalAddr(), Remote: remote, Stream: stream}
+func ClientOf(w dns.ResponseWriter) Client {
+	stream := (&request.Request{W: w}).Proto() == "tcp"
+	return Client{Local: w.LocalAddr(), Remote: w.RemoteAddr(), Stream: stream}
 }
 
 // Ask returns the handler's reply, which may share its records with the handler. It returns when the context ends.
@@ -45,27 +44,21 @@ func Ask(ctx context.Context, next plugin.Handler, req upstream.Request) (*dns.M
 		return nil, err
 	}
 	var (
-		response upstream.Response
-		err      error
+		reply *dns.Msg
+		err   error
 	)
-	own, done := ctx, make(chan struct{})
-	if req.ForClient {
-		own = Snapshot(ctx)
-	}
 	// forward goes on reading when the context ends.
+	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		response, err = call(own, next, req, false)
+		reply, err = callApart(ctx, next, req)
 	}()
 	select {
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	case <-done:
+		return reply, err
 	}
-	if req.ForClient {
-		Label(ctx, response.Labels)
-	}
-	return response.Msg, err
 }
 
 // AskWhole is Ask, and again over a connection if the reply is truncated.
@@ -79,9 +72,9 @@ func AskWhole(ctx context.Context, next plugin.Handler, client Client, query *dn
 
 // AskAgain repeats a query whose reply was truncated. CoreDNS holds DoQ and DoH3 to the EDNS size, so that grows too.
 func AskAgain(ctx context.Context, next plugin.Handler, client Client, query *dns.Msg) (*dns.Msg, error) {
-	request := upstream.Request{Msg: query.Copy(), Stream: true, Client: client}
-	if opt := request.Msg.IsEdns0(); opt != nil {
+	req := upstream.Request{Msg: query.Copy(), Stream: true, Client: client}
+	if opt := req.Msg.IsEdns0(); opt != nil {
 		opt.SetUDPSize(dns.MaxMsgSize)
 	}
-	return Ask(ctx, next, request)
+	return Ask(ctx, next, req)
 }

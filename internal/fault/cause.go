@@ -29,12 +29,15 @@ const (
 	WildcardUnproved
 	TooManyIterations
 	AmbiguousAlias
+	Contradicted
+	Outdated
 
 	NoAnchor
 	ErrorReply
 	NoRoute
 	Silence
 	NetworkError
+	Unhealthy
 	Truncated
 
 	OverBudget
@@ -81,8 +84,8 @@ var causes = [...]struct {
 	NoKeyForDS: {Bogus, edeNoKey, "no DNSKEY matches its DS, with key tags TAGS", fixDS},
 	NoKeyForAnchor: {Bogus, edeNoKey, "no DNSKEY matches its trust anchor, with key tags TAGS",
 		"The trust anchor does not fit this zone. Give the current one."},
-	Stripped: {Bogus, edeNoSignature, "the upstream strips DNSSEC records; forward to a resolver that passes them on",
-		"Use a resolver that passes DNSSEC records on. If this one should, something on the path answers in its place."},
+	Stripped: {Bogus, edeNoSignature, "the upstream strips DNSSEC records; name a resolver that passes them on with proofs_from",
+		"Add proofs_from, with a resolver that passes DNSSEC records on. If this one should, something on the path answers in its place."},
 	Unsigned:         {Bogus, edeNoSignature, "NAME TYPE has no signature", fixUnsigned},
 	ForeignSignature: {Bogus, edeNoSignature, "NAME TYPE has no signature from its zone", fixUnsigned},
 	UnsignedByParent: {Bogus, edeNoSignature, "NAME TYPE has no signature from its parent zone", fixUnsigned},
@@ -93,6 +96,10 @@ var causes = [...]struct {
 	TooManyIterations: {Bogus, dns.ExtendedErrorCodeUnsupportedNSEC3IterValue, "its NSEC3 records have more than LIMIT iterations, too many to check",
 		"The zone's operator must set the NSEC3 iterations to 0 (RFC 9276)."},
 	AmbiguousAlias: {Bogus, dns.ExtendedErrorCodeInvalidData, "the TYPE does not have exactly one target", "The zone's operator must keep only one."},
+	Contradicted: {Bogus, edeBogus, "the signed DNS contradicts the upstream about NAME TYPE",
+		"The upstream blocks the name, or has a private address for it. If that is meant, exempt the name."},
+	Outdated: {Bogus, edeBogus, "NAME TYPE is older than what has been validated before",
+		"The upstream or a name server has old data, or somebody replays it. It mends when the upstream's cache does."},
 
 	NoAnchor: {Unreachable, edeIndeterminate, "every trust anchor is revoked or out of date", "Give a current trust anchor."},
 	ErrorReply: {Unreachable, edeNoAuthority, "the upstream answered NAME TYPE with RCODE",
@@ -101,6 +108,7 @@ var causes = [...]struct {
 		"Forward the zone's ancestors too, or give the zone a trust anchor."},
 	Silence:      {Unreachable, edeNetwork, "the upstream did not answer NAME TYPE", fixNetwork},
 	NetworkError: {Unreachable, edeNetwork, "the upstream could not be asked for NAME TYPE", fixNetwork},
+	Unhealthy:    {Unreachable, edeNetwork, "the upstream fails its health checks", fixNetwork},
 	Truncated:    {Unreachable, edeNetwork, "the upstream truncates NAME TYPE even over TCP", "A proxy on the way relays TCP over UDP. Forward past it."},
 
 	OverBudget: {Exhausted, edeIndeterminate, "the query needs more than LIMIT RESOURCE",

@@ -6,6 +6,7 @@ package fault
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -55,9 +56,11 @@ type Failure struct {
 	// Server and Err are for the operator: clients must not learn our upstream's address.
 	Server string
 	Err    error
+	// ProofsOnly is set if the server is one of proofs_from.
+	ProofsOnly bool
 
-	// Unconfirmed is set if an upstream that might know better could not be heard.
-	Unconfirmed bool
+	// Unconfirmed is set if a source that might know better could not be heard, and Disputed if one has found another fault.
+	Unconfirmed, Disputed bool
 	// RememberedUntil is set if the failure is an earlier query's.
 	RememberedUntil time.Time
 }
@@ -70,10 +73,12 @@ const (
 	AliasLinks         Resource = "alias links"
 	FailedChecks       Resource = "failed signature checks"
 	Hashes             Resource = "NSEC3 hashes"
+	ReplyBytes         Resource = "bytes of unpacked replies"
 	RRsetsPerName      Resource = "RRsets of one name"
 	SignatureChecks    Resource = "signature checks"
 	SignaturesPerRRset Resource = "signatures tried on one RRset"
 	UpstreamQueries    Resource = "upstream queries"
+	Work               Resource = "units of work"
 )
 
 // New is the failure of one RRset or question of a zone.
@@ -129,7 +134,34 @@ func (f *Failure) MayBeOldLink() bool {
 	return false
 }
 
-func (f *Failure) Error() string { return "zone " + f.Zone.String() + ": " + f.Text() }
+// Network reports whether an upstream could not be heard, which is no zone's fault.
+func (f *Failure) Network() bool {
+	return f.Cause == Silence || f.Cause == NetworkError || f.Cause == Unhealthy || f.Cause == TimeUp
+}
+
+// BreaksTLD reports whether a top-level domain's own signatures or keys fail, by the word of every source.
+func (f *Failure) BreaksTLD() bool {
+	return f.Zone.Labels() == 1 && f.Kind() == Bogus && f.Lasting() && !f.Disputed && !f.LacksRecords() && slices.Contains(signingFaults, f.Cause)
+}
+
+var signingFaults = []Cause{MalformedSignature, SignatureMismatch, Expired, NotYetValid, UnknownKey, NoKeyForDS}
+
+func (f *Failure) Error() string {
+	if f.Network() {
+		return f.Text()
+	}
+	return "zone " + f.Zone.String() + ": " + f.Text()
+}
+
+// Size is the memory that the failure keeps alive.
+func (f *Failure) Size() int {
+	const fixed, networkError = 256, 256
+	size := fixed + len(f.Zone) + len(f.Name) + len(f.Signer) + len(f.Private) + 2*cap(f.Tags)
+	if f.Err != nil {
+		size += networkError + len(f.Err.Error())
+	}
+	return size
+}
 
 // Text says what went wrong, without the zone. It is fit for clients.
 func (f *Failure) Text() string {
@@ -141,6 +173,9 @@ func (f *Failure) Text() string {
 		"TIME", f.Date.UTC().Format(time.RFC3339), "RCODE", cmp.Or(dns.RcodeToString[f.Rcode], strconv.Itoa(f.Rcode)),
 		"LIMIT", strconv.Itoa(f.Limit), "RESOURCE", string(f.Resource),
 	).Replace(f.Cause.Template())
+	if f.ProofsOnly && f.Kind() != Bogus {
+		text = strings.Replace(text, "the upstream", "the proofs_from source", 1)
+	}
 	if f.BadKey != nil {
 		text += ": " + f.BadKey.Error()
 	}
@@ -150,8 +185,8 @@ func (f *Failure) Text() string {
 	if f.Absent {
 		text += fmt.Sprintf(", and %s does not exist in public", f.Private)
 	}
-	if f.Private != "" && f.Private.Plain() {
-		text += fmt.Sprintf(`; if the name is private, add "insecure %s"`, f.Private)
+	if zone := f.privateZone(); zone != "" && zone.Plain() {
+		text += fmt.Sprintf(`; if the name is private, add "insecure %s"`, zone)
 	}
 	return text
 }
@@ -176,6 +211,9 @@ func (f *Failure) Fix() string {
 		return "Set this machine's clock. If it is right, the upstream hands out old data."
 	case dated && f.Zone == dnsname.Root:
 		return "The root's signatures are not valid at the time for which they were judged. Check that time, and try another upstream."
+	case f.BreaksTLD():
+		return "The registry must mend its signatures. Domains that were known before go on by stale keys. " +
+			"Exempting the top-level domain brings the others back, and lets forgeries of every name under it through while it lasts."
 	case f.Absent:
 		return "The public DNS does not have this name. If it is one of yours, exempt its zone or give it a trust anchor."
 	}
@@ -185,11 +223,19 @@ func (f *Failure) Fix() string {
 // Exemptible is the zone whose exemption would let the name through, or no name if none should be suggested.
 func (f *Failure) Exemptible() dnsname.Name {
 	switch {
-	case f.Private != "":
+	case f.privateZone() != "":
 		return f.Private
 	// Exempting a top-level domain gives up far more than the broken name.
-	case f.Lasting() && f.Zone.Labels() > 1:
+	case f.Lasting() && f.Zone.Labels() > 1, f.BreaksTLD():
 		return f.Zone
 	}
 	return ""
+}
+
+// privateZone is Private, unless a source that might have vouched for the name could not be heard.
+func (f *Failure) privateZone() dnsname.Name {
+	if f.Unconfirmed && !f.Absent {
+		return ""
+	}
+	return f.Private
 }

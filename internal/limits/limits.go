@@ -16,8 +16,16 @@ const (
 	// FreeEffort, in checks with P-256, covers a cold name and its aliases. A query
 	// that needs more takes turns with others like it, so a flood of them starves nobody else.
 	FreeEffort = 32
-	// SignedBytes of signed data cost one more check. Name compression lets one reply hold a megabyte.
-	SignedBytes = 64 << 10
+	// Work bounds all checking, in units of about a microsecond. It is what SignatureChecks of the costliest kind take.
+	Work = 300_000
+	// ReplyBytes bounds the unpacked replies that a query holds. Name compression lets 64 kB unpack to megabytes.
+	ReplyBytes = 8 << 20
+	// AliasTargets is how many targets of one unsigned alias are looked at. An honest one has a single target.
+	AliasTargets = 8
+	// DenialRecords is how many of one zone are taken from a reply. A chain of aliases needs three for each link.
+	DenialRecords = 3 * (AliasLinks + 1)
+	// UncheckedSets bounds the proofs that are passed on with an unsigned answer. A denial needs three.
+	UncheckedSets = 16
 	// RRsetsPerName bounds an answer to ANY or RRSIG, which costs work even when it is unsigned.
 	RRsetsPerName = 256
 	// FailedChecks is low because honest zones almost never fail one.
@@ -61,6 +69,8 @@ const (
 	LabelsAhead = 4
 	// HintedQueries keeps half of UpstreamQueries for fetches known to be needed.
 	HintedQueries = UpstreamQueries / 2
+	// Guesses bounds the queries of a line that may not be needed. dnsmasq has 150 places for all.
+	Guesses = 16
 	// InFlight bounds sockets and goroutines while the upstream is silent.
 	InFlight = 4096
 )
@@ -80,6 +90,10 @@ const (
 	KeyTTL = 24 * time.Hour
 	// DenialTTL is the cap of RFC 8198 §5.4.
 	DenialTTL = 3 * time.Hour
+	// StaleKeys is the default for how long past its TTL a cut may stand in. It outlasts a weekend (RFC 8767 §5).
+	StaleKeys = 72 * time.Hour
+	// StaleRetryMin and StaleRetryMax bound the pause before a broken parent is tried again (RFC 8767 §5).
+	StaleRetryMin, StaleRetryMax = 5 * time.Second, 30 * time.Second
 	// Recheck is how often a failing answer may make us fetch a zone's cached keys again.
 	Recheck = 5 * time.Second
 )

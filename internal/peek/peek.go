@@ -3,11 +3,7 @@
 // Each caller has a test against the version of CoreDNS in go.mod, and a safe way on if a field is gone.
 package peek
 
-import (
-	"reflect"
-
-	"github.com/coredns/coredns/plugin"
-)
+import "reflect"
 
 // Struct is a plugin's handler.
 type Struct struct {
@@ -16,7 +12,7 @@ type Struct struct {
 }
 
 // At looks at a handler that is a struct, or a pointer to one.
-func At(handler plugin.Handler) *Struct {
+func At[T any](handler T) *Struct {
 	return &Struct{value: reflect.Indirect(reflect.ValueOf(handler))}
 }
 
@@ -74,6 +70,23 @@ func (s *Struct) Texts(name string) (texts []string) {
 		texts = append(texts, v.Index(i).String())
 	}
 	return texts
+}
+
+// TypeName reads the name of the type that an interface points to.
+func (s *Struct) TypeName(name string) string {
+	if v, ok := s.field(name, ofKind(reflect.Interface)); ok && !v.IsNil() {
+		return reflect.Indirect(v.Elem()).Type().Name()
+	}
+	return ""
+}
+
+// Structs reads a slice of pointers to structs.
+func (s *Struct) Structs(name string) (structs []*Struct) {
+	v, ok := s.field(name, sliceOf(reflect.Pointer))
+	for i := 0; ok && i < v.Len(); i++ {
+		structs = append(structs, &Struct{value: v.Index(i).Elem()})
+	}
+	return structs
 }
 
 // Ints reads an []int.

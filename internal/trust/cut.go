@@ -54,6 +54,8 @@ type Cut struct {
 	largeKeys bool
 	// largeInARow counts the zone's last replies that did not fit in one.
 	largeInARow atomic.Int32
+	// unsignedLead is by how much the zone's unsigned children have lately outweighed the signed ones.
+	unsignedLead atomic.Int32
 
 	// Keys are those of a secure zone, and DS the records or anchors that name its entry keys.
 	Keys dnssec.KeySet
@@ -62,8 +64,11 @@ type Cut struct {
 	// Proof is that of a name error, with the SOA.
 	Proof   []*dnssec.RRset
 	Failure *fault.Failure
-	// inconclusive is set if other attempts might not have failed.
-	inconclusive bool
+	// prior is the last validated cut, which a remembered failure has taken the place of. It may be nil.
+	prior *Cut
+	// delegation and keySet are the signatures that the cut rests on.
+	delegation, keySet stamp
+	stale              *staleness // nil unless it stands in
 
 	// Serial is higher for each cut that is kept.
 	Serial uint64
@@ -75,6 +80,8 @@ type Cut struct {
 	inUse atomic.Bool
 	// doubtedAt is the Unix time at which fetching the cut again last failed.
 	doubtedAt atomic.Int64
+	// replacedAt, unless zero, is when the parent signed something else for the name.
+	replacedAt atomic.Int64
 }
 
 // Gap is where and why the chain of trust ends.
@@ -106,6 +113,17 @@ func GapOf(zone dnsname.Name, proof dnssec.Proof) *Gap {
 		}
 	}
 	return nil
+}
+
+// Exempt reports whether the cut, which may be nil, stands for an exemption.
+func (c *Cut) Exempt() bool { return c != nil && c.Gap != nil && c.Gap.Exempt }
+
+// GapIfAny is the gap of a cut that may be nil.
+func (c *Cut) GapIfAny() *Gap {
+	if c == nil {
+		return nil
+	}
+	return c.Gap
 }
 
 // Expires is when the cut must be fetched again.
@@ -149,13 +167,19 @@ func (c *Cut) Unvouched(cause fault.Cause, name dnsname.Name, rrtype uint16) *fa
 
 // size estimates the memory that the cut takes.
 func (c *Cut) size() int {
-	const fixed, perDS, perRecord = 384, 80, 128
-	size := fixed + len(c.Name) + c.Keys.Size() + perDS*len(c.DS)
+	const fixed, perDS, gap = 480, 80, 96
+	size := fixed + len(c.Name) + c.Keys.Size() + perDS*cap(c.DS)
 	for _, set := range c.Proof {
-		size += 2*set.Size() + perRecord*(1+len(set.Records)+len(set.Sigs))
+		size += set.MemorySize()
+	}
+	if c.Gap != nil {
+		size += gap
 	}
 	if c.Failure != nil {
-		size += fixed
+		size += c.Failure.Size()
+	}
+	if c.prior != nil {
+		size += c.prior.size()
 	}
 	return size
 }

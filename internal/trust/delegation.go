@@ -17,12 +17,20 @@ import (
 
 // delegationSet is what answers the question for a name's DS, or nil. An alias is no cut, and only the parent can vouch for that too.
 func delegationSet(name dnsname.Name, reply *upstream.Reply) *dnssec.RRset {
-	return cmp.Or(reply.Answer.Find(name, dns.TypeDS), reply.Answer.Find(name, dns.TypeCNAME))
+	return cmp.Or(reply.Answer.Find(name, dns.TypeDS), reply.Answer.DNAME(name, dnsname.Root), reply.Answer.Find(name, dns.TypeCNAME))
 }
 
 // readDelegation checks what a secure zone says about the DS of a name (RFC 4035 §5.2). A secure cut still lacks its keys.
 func (w *Walker) readDelegation(zone *Cut, name dnsname.Name, reply *upstream.Reply) (*Cut, *fault.Failure) {
 	w.readClock()
+	c, failure := w.proveDelegation(zone, name, reply)
+	if failure == nil {
+		failure = w.supersede(c)
+	}
+	return c, reply.Blame(failure)
+}
+
+func (w *Walker) proveDelegation(zone *Cut, name dnsname.Name, reply *upstream.Reply) (*Cut, *fault.Failure) {
 	set := delegationSet(name, reply)
 	if set == nil {
 		signed := func(set *dnssec.RRset) bool { return set.IsDenial() && set.SignedBy(zone.Name) }
@@ -46,11 +54,13 @@ func (w *Walker) readDelegation(zone *Cut, name dnsname.Name, reply *upstream.Re
 		return w.deniedCut(zone, name, signed.Proof, reply), nil
 	}
 	c := &Cut{Name: name, Kind: Interior, Parent: zone.Name, point: zone.point, life: w.lifeOf(signed.TTL, limits.KeyTTL)}
-	if set.Type == dns.TypeCNAME {
+	c.delegation = w.stampOf(signed.Sig, zone.validUntil())
+	if set.Type != dns.TypeDS {
 		return c, nil
 	}
 	ds, code := w.store.config.Algorithms.UsableDS(set)
-	if c.Kind, c.DS = Secure, ds; len(ds) == 0 {
+	c.Kind, c.DS = Secure, ds
+	if len(ds) == 0 {
 		c.Kind, c.Gap = Insecure, &Gap{Zone: name, Code: code, Cause: "no DS record has an algorithm and digest that we support"}
 	}
 	return c, nil
@@ -63,9 +73,11 @@ func (w *Walker) deniedCut(zone *Cut, name dnsname.Name, proof dnssec.Proof, rep
 		ttl = min(ttl, soa.TTL()) // unchecked, it can only shorten the time
 	}
 	c := &Cut{Name: name, Kind: Interior, Parent: zone.Name, point: zone.point, Fact: proof.Shown, life: w.lifeOf(ttl, limits.DenialTTL)}
+	c.delegation = w.stampOfProof(proof, zone)
 	switch proof.Shown {
 	case dnssec.UnsignedDelegation, dnssec.OptOut:
-		if c.Kind, c.Gap = Insecure, GapOf(zone.Name, proof); c.Gap == nil {
+		c.Kind, c.Gap = Insecure, GapOf(zone.Name, proof)
+		if c.Gap == nil {
 			c.Gap = &Gap{Zone: name, Cause: "its delegation has no DS"}
 		}
 	case dnssec.CompactNameError, dnssec.WildcardNoData:

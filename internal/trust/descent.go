@@ -15,19 +15,18 @@ import (
 
 // descent is the search for the first zone cut below a secure zone, on the way to a target.
 //
-// It asks for the DS of each label in turn. While it waits, the zone's own word about a lower label
-// will do as well: so a label that is no cut cannot fail or delay the search, and nothing below
-// an insecure delegation is ever waited for.
+// It asks for the DS of each label in turn. The zone's own word about a lower label will do as well:
+// so a label that is no cut cannot fail the search, and nothing below an insecure delegation is waited for.
 type descent struct {
 	*Walker
 	zone   *Cut
 	target dnsname.Name
 	hint   dnssec.Lead
 	// glimpsed is the replies about lower labels that have had their look.
-	glimpsed []*upstream.Reply
+	glimpsed []*upstream.Fetch
 }
 
-// nextCut returns the cut, or where the search ended if there is none. It returns nil if the zone's own keys are in doubt.
+// nextCut returns the cut, or where the search ended if there is none.
 func (d *descent) nextCut() *Cut {
 	if c := d.fromChain(); c != nil {
 		return c
@@ -43,14 +42,15 @@ func (d *descent) nextCut() *Cut {
 			obstacle = nil
 		}
 		switch {
-		case end == nil && obstacle != nil && obstacle.Failure != nil:
+		case end == nil:
 			return obstacle
-		case end == nil || end.isCut():
+		case end.isCut():
 			return end
 		case end.Kind == Interior:
 			continue
 		}
-		if obstacle = cmp.Or(obstacle, end); d.endsSearch(end) {
+		obstacle = cmp.Or(obstacle, end)
+		if d.endsSearch(end) {
 			break
 		}
 		// Online signers deny empty non-terminals with NXNAME, however many there are.
@@ -67,74 +67,63 @@ func (d *descent) nextCut() *Cut {
 // pastObstacle looks for a cut below a label that is denied or has failed, once the search has ended at end.
 // Some servers leave the proof for an empty non-terminal out (RFC 5155 erratum 3441), but not that for the cut below it.
 func (d *descent) pastObstacle(obstacle, end *Cut) *Cut {
-	// If the labels failed for an earlier query, nobody has asked about the hint.
-	remembered := obstacle.Failure != nil && obstacle.Failure.Remembered()
-	if remembered && d.hint.Name.Below(end.Name) && d.known(d.hint.Name, d.zone.point) == nil {
-		if c := d.learn(d.hint.Name, true); c != nil && c.isCut() {
+	hint := d.hint.Name
+	promising := obstacle.Failure != nil || d.hint.Signed
+	if promising && hint.Below(end.Name) && d.known(hint, d.zone.point) == nil && d.mayAskBelow(obstacle, hint) {
+		if c := d.learn(hint, true); c != nil && c.isCut() {
 			return c
 		}
 	}
 	return cmp.Or(d.fromBelow(obstacle.Name), obstacle)
 }
 
-// endsSearch reports whether nothing is to be found below a name that is denied or has failed.
-func (d *descent) endsSearch(c *Cut) bool {
-	// The root has no empty non-terminals.
-	return d.zone.Name == dnsname.Root && c.Kind == Absent || c.Failure != nil && c.Failure.Kind() == fault.Exhausted
+// endsSearch reports whether the next label is not to be asked about, below one that is denied or has failed.
+func (d *descent) endsSearch(c *Cut) bool { return !d.mayAskBelow(c, c.Name.Toward(d.target)) }
+
+func (d *descent) mayAskBelow(obstacle *Cut, name dnsname.Name) bool {
+	switch failure := obstacle.Failure; {
+	case failure == nil && d.zone.Name == dnsname.Root: // it has no empty non-terminals
+		return false
+	case failure != nil && failure.Kind() == fault.Exhausted:
+		return false
+	case d.session.Pending(name, dns.TypeDS) != nil, obstacle.Fact == dnssec.CompactNameError:
+		return true
+	case failure != nil && failure.Network() && !failure.Remembered() && d.session.Spare():
+		return false // the next source is worth more than another wait
+	}
+	return d.session.Knows(new(d.scout.dsQuestion(name, d.zone)))
 }
 
-// learn asks for a name's DS, and returns its cut or one further down. It returns nil if the zone's keys
-// are in doubt or, past a failure, if the name turns out to lie in another zone.
+// learn asks for a name's DS, and returns its cut or one further down. Past a failure,
+// it returns nil if the name turns out to lie in another zone.
 func (d *descent) learn(name dnsname.Name, pastFailure bool) *Cut {
 	if !pastFailure {
 		d.scout.lookAhead(d.zone, d.target, d.hintBelow(name))
 	}
-	attempts := d.session.Fetch(d.scout.dsQuestion(name, d.zone))
-	for overdue := false; ; {
-		switch attempts.Poll() {
-		case upstream.Waiting:
-			if c := d.fromBelow(name); c != nil {
-				return c
-			}
-			if !overdue && attempts.Overdue() {
-				overdue = true
-				d.scout.askBelow(d.zone, name, d.target)
-			}
-			attempts.Wait()
-		case upstream.Spent:
-			return d.unlearned(name, attempts, pastFailure)
-		case upstream.Ready:
-			reply := attempts.Reply()
-			if pastFailure && reply.Signed() && !d.speaks(name, reply) {
-				return nil
-			}
-			c, failure := d.readDelegation(d.zone, name, reply)
-			if failure == nil {
-				attempts.Accept()
-				return d.enter(c)
-			}
-			switch {
-			case pastFailure:
-				attempts.Pass(failure)
-			case failure.Kind() == fault.Bogus && d.Doubt(d.zone.Name, d.zone.Name):
-				return nil
-			default:
-				attempts.Reject(failure)
-			}
+	fetch := d.session.Fetch(d.scout.dsQuestion(name, d.zone))
+	if !fetch.Await(d.session.Pending(d.hint.Name, dns.TypeDS)) {
+		if c := d.fromBelow(name); c != nil {
+			return c
 		}
 	}
-}
-
-// unlearned is what learn returns when no reply has validated.
-func (d *descent) unlearned(name dnsname.Name, attempts *upstream.Attempts, pastFailure bool) *Cut {
-	failure, last := attempts.Failure(), attempts.Last()
-	if pastFailure && last != nil && last.Answers() && !d.speaks(name, last) {
+	reply, failure := fetch.Result()
+	if failure == nil && pastFailure && !d.speaks(name, reply) {
 		return nil
 	}
-	if c := d.absentTLD(name, failure, last); c != nil {
-		return d.keep(c)
+	var c *Cut
+	if failure == nil {
+		c, failure = d.readDelegation(d.zone, name, reply)
 	}
-	return d.keep(&Cut{Name: name, Parent: d.zone.Name, point: d.zone.point, Failure: failure, inconclusive: attempts.Inconclusive()})
+	if failure == nil {
+		return d.enter(c)
+	}
+	answeredUnsigned := failure.Cause == fault.ErrorReply || reply != nil && !reply.Signed()
+	if answeredUnsigned && name.Labels() == 1 {
+		if c := d.absentTLD(name); c != nil {
+			return d.keep(c)
+		}
+	}
+	return d.keep(&Cut{Name: name, Parent: d.zone.Name, point: d.zone.point, Failure: failure})
 }
 
 // hintBelow is the hint, unless the search has passed it.
@@ -147,7 +136,17 @@ func (d *descent) hintBelow(name dnsname.Name) dnssec.Lead {
 
 // enter keeps a cut that its parent has vouched for, with its keys if it has a DS.
 func (d *descent) enter(c *Cut) *Cut {
+	// Another query may have fetched the keys while this one waited for the DS.
+	live := d.store.live(c.Name, c.point, d.now)
+	if live != nil && live.Serial > d.serial && live.stale == nil && live.sameDelegation(c) && !d.session.Moved() {
+		d.learned = append(d.learned, live)
+		return live
+	}
+	d.zone.noteChild(c)
 	if c.Kind == Secure {
+		if !mostlyDelegates(c.Name) {
+			d.session.ProvedSigned(c.Name)
+		}
 		d.learnKeys(c)
 	}
 	return d.keep(c)
@@ -165,15 +164,16 @@ func (d *descent) speaks(name dnsname.Name, reply *upstream.Reply) bool {
 func (d *descent) fromBelow(name dnsname.Name) *Cut {
 	for name != d.target {
 		name = name.Toward(d.target)
-		attempts := d.session.Fetching(name, dns.TypeDS)
-		if attempts == nil {
+		fetch := d.session.Pending(name, dns.TypeDS)
+		if fetch == nil || !fetch.Done() || slices.Contains(d.glimpsed, fetch) {
 			continue
 		}
-		reply := attempts.Peek()
-		if reply == nil || slices.Contains(d.glimpsed, reply) {
+		d.glimpsed = append(d.glimpsed, fetch)
+		reply, failure := fetch.Result()
+		if failure != nil {
 			continue
 		}
-		if d.glimpsed = append(d.glimpsed, reply); !d.speaks(name, reply) {
+		if !d.speaks(name, reply) {
 			d.scout.followSOA(d.zone, name, reply)
 			continue
 		}
@@ -188,8 +188,7 @@ func (d *descent) fromBelow(name dnsname.Name) *Cut {
 
 // topOfSpan reports whether no label above c is likely to show the same opt-out span soon.
 func (d *descent) topOfSpan(c *Cut) bool {
-	above := d.session.Fetching(c.Name.Parent(), dns.TypeDS)
-	return above == nil || above.Overdue() || d.known(c.Name.Parent(), d.zone.point) != nil
+	return d.session.Pending(c.Name.Parent(), dns.TypeDS) == nil || d.known(c.Name.Parent(), d.zone.point) != nil
 }
 
 // fromChain looks in a CHAIN reply for the zone's word on the next cut. What fails there is asked for in the ordinary way.
@@ -215,7 +214,10 @@ func (d *descent) fromChain() *Cut {
 		}
 		if proof, _ := d.checker.Deny(name, dns.TypeDS, rings...); proof.Shown.EndsTrust() {
 			d.trace(Step{Zone: d.zone.Name, Name: name, Type: dns.TypeDS, Proof: proof})
-			return d.keep(d.deniedCut(d.zone, name, proof, chain))
+			if c := d.deniedCut(d.zone, name, proof, chain); d.supersede(c) == nil {
+				return d.enter(c)
+			}
+			break
 		}
 	}
 	return nil
@@ -224,22 +226,24 @@ func (d *descent) fromChain() *Cut {
 // absentTLD gets the root's proof that a top-level name does not exist, from an
 // upstream that answers for that name itself. It asks about the name's neighbour,
 // which the same NSEC record covers. It returns nil if that proves nothing.
-func (d *descent) absentTLD(name dnsname.Name, failure *fault.Failure, last *upstream.Reply) *Cut {
+func (d *descent) absentTLD(name dnsname.Name) *Cut {
 	neighbour, fits := dnsname.Root.Child(name.Label() + "-")
-	if name.Labels() != 1 || !fits || last == nil || last.Signed() || failure.Kind() == fault.Exhausted {
+	if !fits {
 		return nil
 	}
-	for attempts := d.session.Fetch(d.scout.dsQuestion(neighbour, d.zone)); attempts.Next(); {
-		rings, rejected := d.rings(d.zone, attempts.Reply().Authority)
-		if len(rings) == 0 {
-			attempts.Pass(cmp.Or(rejected, failure))
-			continue
-		}
-		if proof, _ := d.checker.Deny(name, dns.TypeDS, rings...); proof.Fact == dnssec.NameError {
-			d.trace(Step{Zone: d.zone.Name, Name: name, Type: dns.TypeDS, Proof: proof})
-			return d.deniedCut(d.zone, name, proof, attempts.Reply())
-		}
-		break
+	reply, failure := d.session.Fetch(d.scout.dsQuestion(neighbour, d.zone)).Result()
+	if failure != nil {
+		return nil
 	}
-	return nil
+	rings, _ := d.rings(d.zone, reply.Authority)
+	proof, _ := d.checker.Deny(name, dns.TypeDS, rings...)
+	if proof.Fact != dnssec.NameError {
+		return nil
+	}
+	c := d.deniedCut(d.zone, name, proof, reply)
+	if d.supersede(c) != nil {
+		return nil
+	}
+	d.trace(Step{Zone: d.zone.Name, Name: name, Type: dns.TypeDS, Proof: proof})
+	return c
 }

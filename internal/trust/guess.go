@@ -47,9 +47,22 @@ func (c *guessCredit) earn(t tier, amount int64) {
 	}
 }
 
+// A signed child outweighs three unsigned ones, so key sets are guessed while about a quarter are signed.
+const signedWeight, rarelySigned = 3, 8
+
+func (c *Cut) noteChild(child *Cut) {
+	lead := c.unsignedLead.Load()
+	switch child.Kind {
+	case Secure:
+		c.unsignedLead.Store(max(0, lead-signedWeight))
+	case Insecure:
+		c.unsignedLead.Store(min(2*rarelySigned, lead+1))
+	}
+}
+
 // guess is a key query that went out together with a client's question.
 type guess struct {
-	*upstream.Attempts
+	*upstream.Fetch
 	tier tier
 }
 
@@ -74,15 +87,16 @@ func (s *scout) guess(name dnsname.Name, closest *Cut) {
 	if name.Below(domain) {
 		last = name.Parent().Ancestor(domain.Labels() + limits.LabelsAhead/2)
 	}
+	oftenSigned := closest == nil || closest.Name != suffix || closest.unsignedLead.Load() < rarelySigned
 	var questions [len(fullCredit)][]upstream.Question
 	for last.Below(at) {
 		at = at.Toward(last)
-		if c := s.known(at, point); c == nil && at.Below(domain) {
-			questions[deepTier] = s.appendZone(questions[deepTier], at, closest, true)
-		} else if c == nil {
-			questions[domainTier] = s.appendZone(questions[domainTier], at, closest, true)
-		} else if c.Kind != Interior {
+		if c := s.known(at, point); c != nil && c.Kind != Interior {
 			break
+		} else if c == nil && !at.Below(domain) {
+			questions[domainTier] = s.appendZone(questions[domainTier], at, closest, oftenSigned)
+		} else if c == nil && oftenSigned && s.session.Knows(new(s.dsQuestion(at, closest))) {
+			questions[deepTier] = s.appendZone(questions[deepTier], at, closest, true)
 		}
 	}
 	if s.send(domainTier, questions[domainTier]) {
@@ -96,12 +110,13 @@ func (s *scout) send(t tier, questions []upstream.Question) bool {
 	if len(questions) == 0 {
 		return true
 	}
-	if credit.earn(t, questionEarns); !credit.take(t, len(questions)) {
+	credit.earn(t, questionEarns)
+	if !credit.take(t, len(questions)) {
 		return false
 	}
 	for _, q := range questions {
-		if a := s.session.Prefetch(q); a != nil && a.Own() {
-			s.guesses = append(s.guesses, guess{a, t})
+		if f := s.session.Prefetch(q); f != nil && f.Own() {
+			s.guesses = append(s.guesses, guess{f, t})
 		} else {
 			credit.earn(t, guessCost) // it has cost the upstream nothing
 		}

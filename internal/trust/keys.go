@@ -17,6 +17,7 @@ import (
 // learnTrustPoint fetches the keys of a zone that has a trust anchor.
 func (w *Walker) learnTrustPoint(point *anchor.Point) *Cut {
 	c := &Cut{Name: point.Zone, Kind: Secure, DS: point.Trusted, point: point, life: w.lifeOf(math.MaxInt32, limits.KeyTTL)}
+	c.delegation.until = math.MaxInt64
 	w.trace(Step{Zone: point.Zone, Anchor: point})
 	if len(point.Trusted) == 0 {
 		c.Kind, c.Failure = Broken, &fault.Failure{Cause: fault.NoAnchor, Zone: point.Zone}
@@ -37,16 +38,13 @@ func (w *Walker) learnKeys(c *Cut) {
 	if c.isTrustPoint() {
 		question = w.scout.anchorQuestion(c.point)
 	}
-	attempts := w.session.Fetch(question)
-	for attempts.Next() {
-		failure := w.readKeys(c, attempts.Reply())
-		if failure == nil {
-			attempts.Accept()
-			return
-		}
-		attempts.Reject(failure)
+	reply, failure := w.session.Fetch(question).Result()
+	if failure == nil {
+		failure = reply.Blame(w.readKeys(c, reply))
 	}
-	c.Kind, c.Failure, c.inconclusive = Broken, attempts.Failure(), attempts.Inconclusive()
+	if failure != nil {
+		c.Kind, c.Failure = Broken, failure
+	}
 }
 
 // readKeys takes the zone's key set if a key that its DS or anchor names has signed it (RFC 4035 §5.2).
@@ -76,7 +74,12 @@ func (w *Walker) readKeys(c *Cut, reply *upstream.Reply) *fault.Failure {
 	if failure != nil {
 		return failure
 	}
-	c.Keys, c.DS, c.largeKeys, c.delegates = keys, ds, reply.Large, mostlyDelegates(c.Name)
+	c.DS = ds
+	signed := w.stampOf(verified.Sig, c.delegation.until)
+	if failure := w.supersedeKeys(c, keys, &signed); failure != nil {
+		return failure
+	}
+	c.Keys, c.keySet, c.largeKeys, c.delegates = keys, signed, reply.Large, mostlyDelegates(c.Name)
 	if dnssec.LargeReplies(ds) {
 		c.largeInARow.Store(largeAfter)
 	}

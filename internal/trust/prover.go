@@ -38,6 +38,15 @@ type Prover struct {
 	Trace func(Step)
 	// ownClock is set if signatures are judged by this machine's time.
 	ownClock bool
+	// sorted is the last authority section whose denial records were checked. Many RRsets may rest on one.
+	sorted sortedRings
+}
+
+type sortedRings struct {
+	zone     *Cut
+	first    *dnssec.RRset
+	rings    []dnssec.Ring
+	rejected *fault.Failure
 }
 
 func (p *Prover) trace(step Step) {
@@ -85,10 +94,21 @@ func (p *Prover) conclude(step Step, cause fault.Cause, failure *fault.Failure) 
 }
 
 // rings returns the denial records that zone has signed, and why one was left out, if one was.
-func (p *Prover) rings(zone *Cut, authority dnssec.Section) (_ []dnssec.Ring, rejected *fault.Failure) {
+func (p *Prover) rings(zone *Cut, authority dnssec.Section) ([]dnssec.Ring, *fault.Failure) {
+	if len(authority) == 0 {
+		return nil, nil
+	}
+	if p.sorted.zone != zone || p.sorted.first != authority[0] {
+		rings, rejected := p.checkRings(zone, authority)
+		p.sorted = sortedRings{zone, authority[0], rings, rejected}
+	}
+	return p.sorted.rings, p.sorted.rejected
+}
+
+func (p *Prover) checkRings(zone *Cut, authority dnssec.Section) (_ []dnssec.Ring, rejected *fault.Failure) {
 	var spans []*dnssec.Span
 	for _, set := range authority {
-		if !set.IsDenial() || !set.SignedBy(zone.Name) {
+		if len(spans) == limits.DenialRecords || !set.IsDenial() || !set.SignedBy(zone.Name) {
 			continue
 		}
 		span := dnssec.NewSpan(set, zone.Name)

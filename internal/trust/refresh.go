@@ -39,7 +39,11 @@ func (r *refreshes) plan(c *Cut) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	life := c.life.End.Sub(c.life.Start)
-	if lead := max(life/10, shortestLead); life >= 2*lead && r.byTime.Len() < r.capacity {
+	lead := max(life/10, shortestLead)
+	if c.stale != nil {
+		lead = life / 2
+	}
+	if life >= 2*lead && r.byTime.Len() < r.capacity {
 		r.byTime.Set(refresh{c.life.End.Add(-lead).UnixNano(), c.Name})
 	}
 }

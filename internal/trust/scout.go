@@ -27,7 +27,9 @@ type scout struct {
 }
 
 func (s *scout) expect(reply *upstream.Reply, name dnsname.Name, qtype uint16) {
-	if s.reply, s.name, s.qtype = reply, name, qtype; reply.Chained {
+	s.reply, s.name, s.qtype = reply, name, qtype
+	s.session.Judging(reply)
+	if reply.Chained {
 		s.chain = reply
 	}
 }
@@ -70,7 +72,7 @@ func (s *scout) lookAhead(from *Cut, name dnsname.Name, hint dnssec.Lead) {
 		s.reply = nil
 		for _, lead := range dnssec.Leads(r.Answer, r.Authority, s.name, s.qtype) {
 			rule := s.Rule(lead.Name)
-			if zone := s.closest(lead.Name, rule); zone == nil || zone.Kind == Secure {
+			if zone := s.closest(lead.Name, rule); !lead.Unanswered && (zone == nil || zone.Kind == Secure) {
 				questions = append(questions, s.plan(zone, rule.Point, lead)...)
 			}
 		}
@@ -95,9 +97,16 @@ func (s *scout) plan(from *Cut, point *anchor.Point, hint dnssec.Lead) (question
 	if !hint.Signed && domain.Below(at) && s.known(domain, point) == nil {
 		last = domain
 	}
+	// A source that has not seen the name gets one label at a time, once it has had the registered domain.
+	mayAsk := dnsname.Root
+	if _, listed := publicSuffix(hint.Name); listed {
+		mayAsk = domain
+	}
 	for labels := 0; last.Below(at) && labels < limits.LabelsAhead; {
 		at = at.Toward(last)
-		if c := s.known(at, point); c == nil {
+		if c := s.known(at, point); c == nil && labels > 0 && !mayAsk.Within(at) && !s.session.Knows(new(s.dsQuestion(at, from))) {
+			return questions
+		} else if c == nil {
 			labels++
 			questions = s.appendZone(questions, at, from, hint.Signed || domain.Below(at))
 		} else if c.isCut() || c.Kind == Absent && c.Fact != dnssec.CompactNameError {
@@ -105,7 +114,7 @@ func (s *scout) plan(from *Cut, point *anchor.Point, hint dnssec.Lead) (question
 		}
 	}
 	// Reverse zones can have dozens of labels between cuts. The reply about the last one names its zone.
-	if last.Below(at) && s.known(last, point) == nil {
+	if last.Below(at) && s.known(last, point) == nil && s.session.Knows(new(s.dsQuestion(last, from))) {
 		questions = s.appendZone(questions, last, from, hint.Signed)
 	}
 	return questions
@@ -115,7 +124,7 @@ func (s *scout) plan(from *Cut, point *anchor.Point, hint dnssec.Lead) (question
 func (s *scout) appendZone(questions []upstream.Question, name dnsname.Name, parent *Cut, signed bool) []upstream.Question {
 	questions = append(questions, s.dsQuestion(name, parent))
 	// A signalled zone's DNSKEY query must wait for the tags of its DS.
-	if signed && !s.session.SignalsFor(name) {
+	if signed && !s.session.Pool().SignalsFor(name) {
 		questions = append(questions, s.keyQuestion(name, nil))
 	}
 	return questions
@@ -125,15 +134,5 @@ func (s *scout) appendZone(questions []upstream.Question, name dnsname.Name, par
 func (s *scout) followSOA(from *Cut, name dnsname.Name, reply *upstream.Reply) {
 	if soa := reply.Authority.SOA(name); soa != nil && soa.Owner.Below(from.Name) && s.known(soa.Owner, from.point) == nil {
 		s.session.Prefetch(s.dsQuestion(soa.Owner, from))
-	}
-}
-
-// askBelow asks about the next few labels below one that is silent. They are needed now, so a busy line does not shed them.
-func (s *scout) askBelow(from *Cut, name, target dnsname.Name) {
-	for asked := 0; name != target && asked < limits.LabelsAhead; {
-		if name = name.Toward(target); s.session.Fetching(name, dns.TypeDS) == nil && s.known(name, from.point) == nil {
-			asked++
-			s.session.Fetch(s.dsQuestion(name, from)).Poll()
-		}
 	}
 }

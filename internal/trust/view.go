@@ -19,8 +19,9 @@ type view struct {
 	serial  uint64
 	learned []*Cut
 	doubted []dnsname.Name
-	// unsettled failures are remembered when the query ends, unless a second opinion has mended them.
-	unsettled []*Cut
+	// failed is the cuts that could not be learned, in any turn, and stuck the one at which the last walk has ended.
+	failed []*Cut
+	stuck  *Cut
 	// background work neither meets the failures of clients nor leaves its own for them.
 	background bool
 }
@@ -67,38 +68,39 @@ func (v *view) closest(name dnsname.Name, rule Rule) *Cut {
 
 // keep records a cut that the query has learned, and returns the one to go on with.
 func (v *view) keep(c *Cut) *Cut {
-	live := v.store.live(c.Name, c.point, v.now)
-	switch {
-	case c.Failure == nil:
+	if c.Failure == nil {
 		v.store.keep(c)
-	case live != nil && live.Failure == nil:
+	} else if live := v.store.live(c.Name, c.point, v.now); live != nil && live.Failure == nil && !v.background {
 		// Good keys outlast a failed attempt to fetch them again.
 		live.doubtedAt.Store(v.now.Unix())
 		c = live
-	case c.Failure.Cause == fault.TimeUp:
-		return c // the attempts may go on in overtime
-	case c.Failure.Kind() == fault.Exhausted, c.inconclusive, v.background, live != nil:
-		// The failure is this query's alone, or is known already.
-	case c.Failure.MayBeOldLink():
-		v.unsettled = append(v.unsettled, c)
-	default:
-		v.store.keepFailure(c, v.now)
+	} else {
+		v.failed = append(v.failed, c)
 	}
 	v.learned = append(v.learned, c)
 	return c
 }
 
-func (v *view) settleFailures() {
-	for _, c := range v.unsettled {
-		if v.store.live(c.Name, c.point, v.now) == nil {
-			v.store.keepFailure(c, v.now)
-		}
+// dropFailures has the next walk ask again for what this query has failed to learn.
+func (v *view) dropFailures() {
+	v.learned, v.stuck = slices.DeleteFunc(v.learned, func(c *Cut) bool { return c.Failure != nil }), nil
+}
+
+// Remember takes the verdict on a name, once every source has had its turn. Later queries meet the failure of its cut (RFC 4035 §4.7).
+func (v *view) Remember(name dnsname.Name, verdict *fault.Failure) {
+	if v.background || verdict.Kind() == fault.Exhausted {
+		return
+	}
+	v.store.outages.noteFailure(name, verdict, v.now)
+	at := slices.IndexFunc(v.failed, func(c *Cut) bool { return c.Failure.Same(verdict) })
+	if at >= 0 && v.store.live(v.failed[at].Name, v.failed[at].point, v.now) == nil {
+		v.store.keepFailure(v.failed[at], verdict, v.now)
 	}
 }
 
 // Met reports whether a failure is that of a cut, and not of the data that was judged. It may be nil.
 func (v *view) Met(failure *fault.Failure) bool {
-	return failure != nil && (failure.Remembered() || slices.ContainsFunc(v.learned, func(c *Cut) bool { return c.Failure == failure }))
+	return failure != nil && (failure.Remembered() || slices.ContainsFunc(v.failed, func(c *Cut) bool { return c.Failure == failure }))
 }
 
 // Doubt has the cached cuts from name up to zone fetched again, for a key may have been replaced early or a
@@ -122,16 +124,14 @@ func (v *view) Doubt(name, zone dnsname.Name) (changed bool) {
 	return changed
 }
 
-// unlearn doubts the cuts from name up to zone that this query has fetched, and reports whether there is one.
+// unlearn doubts the cuts from name up to zone that this query has fetched.
 // A cached cut gets here through Doubt, which limits how often.
-func (v *view) unlearn(name, zone dnsname.Name) bool {
-	onTheWay := func(cut dnsname.Name) bool { return name.Within(cut) && cut.Within(zone) }
+func (v *view) unlearn(name, zone dnsname.Name) {
 	v.learned = slices.DeleteFunc(v.learned, func(c *Cut) bool {
-		suspect := onTheWay(c.Name) && (c.Failure == nil || c.Failure.MayBeOldLink())
+		suspect := name.Within(c.Name) && c.Name.Within(zone) && c.stale == nil
 		if suspect {
 			v.doubted = append(v.doubted, c.Name)
 		}
 		return suspect
 	})
-	return slices.ContainsFunc(v.doubted, onTheWay)
 }

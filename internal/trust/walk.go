@@ -3,6 +3,8 @@ package trust
 import (
 	"cmp"
 
+	"github.com/miekg/dns"
+
 	"github.com/corednstrustchain/coredns-trustchain/internal/budget"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
@@ -27,15 +29,60 @@ func (w *Walker) Start(s *Store, session *upstream.Session, b *budget.Budget, ba
 }
 
 // Close ends the walker's query.
-func (w *Walker) Close() {
-	w.settleFailures()
-	w.scout.settleGuesses()
+func (w *Walker) Close() { w.scout.settleGuesses() }
+
+// Recheck doubts the cached cuts that have had a part in a name's failure, for a key may have been
+// replaced early. It reports whether there is one, and so whether to judge again.
+func (w *Walker) Recheck(name dnsname.Name, failure *fault.Failure) bool {
+	if failure.Kind() != fault.Bogus || failure.Remembered() || failure.Cause == fault.Contradicted || !w.Doubt(name, failure.Zone) {
+		return false
+	}
+	w.dropFailures()
+	return true
 }
 
-// Reconsider readies the walker for a second opinion on a name that has failed, and reports whether one could help.
-func (w *Walker) Reconsider(name dnsname.Name, failure *fault.Failure) bool {
+// Reconsider readies the walker for the next turn. Another source's walk starts above
+// any link that may be out of date, so that its chain stays together.
+func (w *Walker) Reconsider(name dnsname.Name, failure *fault.Failure) {
 	w.scout.chain = nil
-	return failure.MayBeOldLink() && !failure.Remembered() && w.unlearn(name, failure.Zone)
+	w.dropFailures()
+	if failure.MayBeOldLink() && w.session.Moved() {
+		w.unlearn(name, failure.Zone)
+	}
+}
+
+// Anticipate takes the client's question to an upstream that strips. Its signed copy goes
+// out as soon as every label above the name's own is known to lie in a signed zone.
+func (w *Walker) Anticipate(q *upstream.Question, closest *Cut) {
+	w.session.Anticipate(q)
+	if closest == nil || closest.Kind != Secure || closest.delegates && q.Type != dns.TypeDS && q.Name != closest.Name {
+		return
+	}
+	parent := q.Name.Parent()
+	if c := w.known(parent, closest.point); q.Name == closest.Name || c != nil && (c == closest || c.Kind == Interior) {
+		w.session.ProvedSigned(parent)
+	}
+}
+
+// Signs reports whether every label above a name's own is proved to lie in a signed zone, which
+// is when a source that has not seen the question may be shown it.
+func (w *Walker) Signs(name dnsname.Name, qtype uint16) bool {
+	home := dnssec.Home(name, qtype)
+	end := w.Closest(home)
+	if end == nil || end.Kind == Secure && end.Name != home {
+		above := name.Parent()
+		// A registered domain is seldom signed, and its DS is on the way already.
+		if home == registeredDomain(name) || home == w.Rule(home).Point.Zone {
+			above = home
+		}
+		end = w.Walk(above, dnssec.Lead{Name: above})
+	} else if end.Failure != nil {
+		w.stuck = end
+	}
+	// A wildcard, or NXNAME for an empty non-terminal, leaves names below it in the zone.
+	denied := end.Kind == Absent && end.Fact == dnssec.NameError && end.Name != name
+	unknown := end.Kind == Unknown && end.Name != name
+	return end.Kind != Broken && end.Kind != Insecure && !unknown && !denied
 }
 
 // Guess asks for the keys that the answer about a name will probably need, before that answer has come.
@@ -69,23 +116,21 @@ func (w *Walker) readClock() {
 //
 // The hint says where the reply suggests that the way ends. It only decides what is fetched side by side.
 func (w *Walker) Walk(name dnsname.Name, hint dnssec.Lead) *Cut {
-	for {
-		rule := w.Rule(name)
-		at := w.closest(name, rule)
-		if at == nil {
-			w.scout.lookAhead(nil, name, hint)
-			at = w.keep(w.learnTrustPoint(rule.Point))
-		} else if rule.Exempt == nil && !w.background && at.Serial <= w.serial {
-			w.store.refreshes.plan(at)
-		}
-		for at != nil && at.Kind == Secure && at.Name != name {
-			at = (&descent{Walker: w, zone: at, target: name, hint: hint}).nextCut()
-		}
-		if at != nil {
-			return at
-		}
-		// A zone's cached keys are in doubt: start again above it.
+	rule := w.Rule(name)
+	at := w.closest(name, rule)
+	if at == nil {
+		w.scout.lookAhead(nil, name, hint)
+		at = w.keep(w.learnTrustPoint(rule.Point))
+	} else if rule.Exempt == nil && !w.background && at.Serial <= w.serial {
+		w.store.refreshes.plan(at)
 	}
+	for at.Kind == Secure && at.Name != name {
+		at = (&descent{Walker: w, zone: at, target: name, hint: hint}).nextCut()
+	}
+	if at.Failure != nil {
+		w.stuck = at
+	}
+	return at
 }
 
 // Refresh learns a cut again, whatever the cache holds.
@@ -97,8 +142,11 @@ func (w *Walker) Refresh(name dnsname.Name) *Cut {
 
 // Finish walks to each zone that a reply points to, only to fill the cache.
 func (w *Walker) Finish(reply *upstream.Reply, name dnsname.Name, qtype uint16) {
+	w.dropFailures()
 	for _, lead := range dnssec.Leads(reply.Answer, reply.Authority, name, qtype) {
-		w.Walk(lead.Name, lead)
+		if !lead.Unanswered {
+			w.Walk(lead.Name, lead)
+		}
 	}
 }
 

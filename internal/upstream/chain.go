@@ -17,10 +17,6 @@ const (
 	probes = 3
 	// ignoredInARow replies without the option mean that the server no longer speaks CHAIN.
 	ignoredInARow = 16
-	// lossesForgiven in a row are taken for chance, once a chain has come. Each has cost a client one wait.
-	lossesForgiven = 2
-	// After provenBy chains, earlier trouble no longer lengthens the next rest.
-	provenBy = 32
 	// A probe every keepOpenEvery holds a connection open, which forward and
 	// CoreDNS close after 10 idle seconds, until keepOpenFor after the last use.
 	keepOpenEvery, keepOpenFor = 5 * time.Second, 5 * time.Minute
@@ -30,64 +26,56 @@ const (
 type chainSupport struct {
 	on atomic.Bool
 	// harmful is set if the option was last seen to get a query rejected or dropped.
-	harmful   atomic.Bool
-	ignored   atomic.Int32
-	forgiven  atomic.Int32 // losses left
-	chains    atomic.Int64 // since discovery
-	lastUse   atomic.Int64 // Unix time
-	lastProbe time.Time    // Maintain's alone
-	discovery backoff.Rest
+	harmful            atomic.Bool
+	ignored            atomic.Int32
+	lastUse, lastProbe moment
+	discovery          backoff.Rest
 }
 
-// noteChainReply takes a good reply to a CHAIN query.
-func (p *Pool) noteChainReply(s *server, chained bool) {
-	c := &s.chain
-	if !chained {
-		if c.ignored.Add(1) >= ignoredInARow {
-			p.stopChain(s, "no longer answers")
-		}
-		return
+// speaksChain needs every upstream, for forward chooses among them, and TCP (RFC 7901 §7.2).
+func (l *line) speaksChain() bool {
+	return !l.PrefersUDP && !l.hasNext() && all(l.upstreams, func(s *source) bool { return s.chain.on.Load() })
+}
+
+// chainLine is the one to probe, or nil.
+func (p *Pool) chainLine() *line {
+	if p.ChainProbe == "" {
+		return nil
 	}
-	c.ignored.Store(0)
-	c.forgiven.Store(lossesForgiven)
-	if c.chains.Add(1) == provenBy {
-		c.discovery.Reset()
+	return p.routes().lineFor(p.ChainProbe, nil)
+}
+
+// noteChainReply takes an answer to a CHAIN query.
+func (p *Pool) noteChainReply(s *source, chained bool) {
+	s.chain.lastUse.set(p.Now())
+	if chained {
+		s.chain.ignored.Store(0)
+	} else if s.chain.ignored.Add(1) >= ignoredInARow {
+		p.stopChain(s, "no longer answers")
 	}
 }
 
-// noteChainHarm takes a CHAIN query that was rejected or lost, where a plain one was answered.
-func (p *Pool) noteChainHarm(s *server, lost, clientOptions bool) {
-	// With the client's own options in play, one rejection is not enough to blame ours.
-	if clientOptions || lost && s.chain.forgiven.Add(-1) >= 0 {
-		p.noteChainReply(s, false)
-		return
-	}
-	s.chain.harmful.Store(true)
-	p.stopChain(s, "rejects or drops")
-}
-
-func (p *Pool) stopChain(s *server, why string) {
+func (p *Pool) stopChain(s *source, why string) {
 	if s.chain.on.Swap(false) {
-		s.chain.discovery.Begin(p.config.Now(), shortestRest, longestRest)
-		p.config.Log.Infof("The upstream %s %s CHAIN queries; asking the ordinary way for a while", s, why)
+		s.chain.discovery.Begin(p.Now(), shortestRest, longestRest)
+		p.Log.Infof("The upstream %s %s CHAIN queries; asking the ordinary way for a while", s, why)
 	}
 }
 
 // maintainChain discovers support (RFC 7901 §5.1), and keeps the connection open (§6.3).
-func (p *Pool) maintainChain(ctx context.Context, l *line, s *server) {
-	now, c := p.config.Now(), &s.chain
+func (p *Pool) maintainChain(ctx context.Context, s *source) {
+	now, c := p.Now(), &s.chain
 	probe := func() *dns.Msg {
-		q := Question{Name: p.config.ChainProbe, Type: dns.TypeNS}
-		return p.probe(ctx, q, route{line: l, server: s, stream: true}, []dns.EDNS0{edns.Chain("")})
+		return p.probe(ctx, s, Question{Name: p.ChainProbe, Type: dns.TypeNS}, attempt{stream: true, option: edns.Chain(""), optional: true}).msg
 	}
 	if c.on.Load() {
-		if idle := now.Sub(time.Unix(c.lastUse.Load(), 0)); idle >= keepOpenEvery && idle < keepOpenFor && now.Sub(c.lastProbe) >= keepOpenEvery {
-			c.lastProbe = now
+		idle := c.lastUse.within(keepOpenFor, now) && !c.lastUse.within(keepOpenEvery, now)
+		if idle && s.line.speaksChain() && c.lastProbe.claim(keepOpenEvery, now) {
 			probe()
 		}
 		return
 	}
-	if c.discovery.Resting(now) {
+	if c.discovery.Resting(now) || !s.up() {
 		return
 	}
 	rest := shortestRest
@@ -97,15 +85,14 @@ func (p *Pool) maintainChain(ctx context.Context, l *line, s *server) {
 			rest = limits.FailureMin // it may only be down
 			break
 		}
-		if c.harmful.Store(m.Rcode == dns.RcodeFormatError); answers(m.Rcode) && edns.Has(edns.Options(m), edns.CodeChain) {
-			c.lastUse.Store(now.Unix())
+		c.harmful.Store(m.Rcode == dns.RcodeFormatError)
+		if answers(m.Rcode) && edns.Has(edns.Options(m), edns.CodeChain) {
+			c.lastUse.set(now)
 			c.ignored.Store(0)
-			c.forgiven.Store(0)
-			c.chains.Store(0)
 			c.on.Store(true)
-			p.config.Log.Infof("The upstream speaks CHAIN (%s)", s)
+			p.Log.Infof("The upstream speaks CHAIN (%s)", s)
 			return
 		}
 	}
-	c.discovery.Begin(p.config.Now(), rest, longestRest)
+	c.discovery.Begin(p.Now(), rest, longestRest)
 }

@@ -1,78 +1,86 @@
-// Package upstream gets replies. It chooses the server and the transport, sets
-// CD, adds the CHAIN and key-tag options, and shares key queries between clients.
+// Package upstream gets replies, by two short paths. An answer comes through the operator's
+// own forward handler (ask.go). Evidence comes from one source at a time (fetch.go).
 //
-// It knows no keys. It offers attempts one after another, and the caller says
-// whether one was good. This is the only place that retries: plan.go has the order.
+// It knows no keys. The caller says why a reply has failed, and table.go says what may follow.
 package upstream
 
 import (
 	"context"
 	"errors"
 	"net"
-	"time"
 
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 )
 
-// Exchanger is the way out: CoreDNS's forward lines, or trustpath's client.
+// Exchanger is the way out: a CoreDNS server block, or trustpath's client.
+// Its methods return within some seconds, even if the context lasts.
 type Exchanger interface {
-	// Lines is called once, before the first query. A name belongs to the first line that serves it.
-	Lines() []Line
-	// Exchange sends one query, and returns within some seconds even if the context lasts.
-	// The Response names the server also with an error.
-	Exchange(context.Context, Request) (Response, error)
+	// Layout is called once, before the first query.
+	Layout() Layout
+	// Forward hands a question to the operator's own handlers.
+	Forward(context.Context, Request) (Response, error)
+	// Follow puts a question as its client would: to the whole server, from the top.
+	Follow(context.Context, Request) (*dns.Msg, error)
 }
 
-// Line is servers that may stand in for each other, as those of one forward line do.
+// Layout is where the Corefile sends names.
+type Layout struct {
+	// A name belongs to the first of the Lines that serves it.
+	Lines []Line
+	// Zones are those of our server block, or none if it has all names. OtherZones are those of the server's other blocks.
+	Zones, OtherZones []dnsname.Name
+	// OtherBlocks puts a question to those. It is nil if there are none.
+	OtherBlocks Exchange
+}
+
+// Line is one forward line.
 type Line struct {
-	Servers []Server
-	// Serves reports whether the question may go to this line. Nil serves all.
-	Serves func(name dnsname.Name, qtype uint16) bool
-	// Zone is where the line's names begin, if it is known.
-	Zone dnsname.Name
-	// Order lists the servers as the line's policy would try them now. Nil is as they stand.
-	Order func() []int
-	// PassesOn reports whether a reply sends the question on to the next line. Nil never does.
-	PassesOn func(*dns.Msg) bool
-	// MaxConcurrent, unless zero, is how many queries the line takes at once.
-	MaxConcurrent int
-	// Failover is how long the line waits for one server before it tries the next.
-	Failover time.Duration
-	// PrefersUDP is set if a client's TCP is no reason to use TCP.
+	Zone    dnsname.Name
+	Except  []dnsname.Name
+	Sources []Source
+	// Sequential is set if the operator has ranked the upstreams. Otherwise they are alike.
+	Sequential bool
+	// Next and Failover are the rcodes that send a question on, to the next line and to the next upstream.
+	Next, Failover []int
+	NextOnNoData   bool
+	// CountsAttempts is set if the operator has said how often a question is tried.
+	CountsAttempts bool
+	// PrefersUDP is set if Forward cannot be made to use TCP.
 	PrefersUDP bool
 }
 
-// Server is one upstream.
-type Server struct {
+// Source is an upstream of a line, or one of proofs_from.
+type Source struct {
 	Addr string
-	// Datagrams is set if the server is reached over UDP as well as TCP.
-	Datagrams bool
+	// Datagrams is set if it is reached over UDP as well as TCP.
+	Datagrams, Encrypted bool
+	// ProofsOnly is set if it is never asked for an answer.
+	ProofsOnly bool
+	// Slots, unless nil, holds our own queries to max_concurrent. They do not count against the clients'.
+	Slots chan struct{}
+	// Down, unless nil, reports whether it fails its health checks.
+	Down     func() bool
+	Exchange Exchange
 }
 
-// AnyServer leaves the choice of the server to the line.
-const AnyServer = -1
+// Exchange makes one attempt at one server. The caller owns the reply.
+type Exchange func(context.Context, Request) (*dns.Msg, error)
 
-// Request is one query. The Exchanger may change the message.
+// Request is one query.
 type Request struct {
 	Msg *dns.Msg
-	// Line and Server are indexes into Exchanger.Lines and Line.Servers.
-	Line, Server int
 	// Stream asks for a connection in place of UDP.
 	Stream bool
-	// ForClient marks the query that would be sent without us too. Only it counts as a client's for max_concurrent.
-	ForClient bool
-	Client    Client
+	Client Client
 }
 
 // Response is a reply, which the caller owns.
 type Response struct {
 	Msg *dns.Msg
-	// Server is who was asked last, or AnyServer if that is not known.
-	Server int
-	// Labels is the metadata that the exchange left.
-	Labels map[string]func() string
+	// Addr is who was asked last, also with an error. It may be empty if there was no choice.
+	Addr string
 }
 
 // Client is on whose behalf a query is sent. It is zero for background work.
@@ -86,7 +94,7 @@ type Client struct {
 var (
 	// ErrNoRoute means that no upstream serves the name.
 	ErrNoRoute = errors.New("no route")
-	// ErrOverloaded means that the line was at its MaxConcurrent.
+	// ErrOverloaded means that the line was at its max_concurrent.
 	ErrOverloaded = errors.New("overloaded")
 )
 

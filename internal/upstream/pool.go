@@ -1,14 +1,17 @@
 package upstream
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
-	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
+	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 )
 
 // Config is what a Pool is made from.
@@ -19,6 +22,8 @@ type Config struct {
 	// ChainProbe is the zone whose NS records are asked for to learn whether
 	// a server speaks CHAIN (RFC 7901). No name turns CHAIN off.
 	ChainProbe dnsname.Name
+	// Confidential reports whether a name may be shown only where its clients' questions go.
+	Confidential func(dnsname.Name) bool
 	// Wake is called when Maintain has something to do at once.
 	Wake func()
 	// CountQuery, if set, is told the type of each query.
@@ -27,88 +32,96 @@ type Config struct {
 
 // Pool is the upstreams of one validator, and what we know about each. It is safe for concurrent use.
 type Pool struct {
-	config Config
-	lines  func() []*line
-	sender sender
-	shared sharedFlights
-	alarms sync.Pool // of idle *alarm
+	Config
+	routes   func() *routes
+	known    map[sourceKey]*facts
+	signaler Signaler
+	udpSize  uint16 // zero unless the operator has set one
+
+	flights  sync.Map // of *flight, by flightKey
+	inFlight atomic.Int32
 }
 
 // New returns a Pool. Its background work happens in Maintain.
 func New(config Config) *Pool {
-	p := &Pool{config: config, sender: sender{exchanger: config.Exchanger, count: config.CountQuery}, shared: sharedFlights{byKey: map[flightKey]*flight{}}}
-	p.lines = sync.OnceValue(func() []*line { return newLines(config.Exchanger.Lines()) })
+	p := &Pool{Config: config, known: map[sourceKey]*facts{}}
+	p.routes = sync.OnceValue(func() *routes { return newRoutes(config.Exchanger, p.known) })
 	return p
 }
 
+// Inherit takes what the pool of an earlier Corefile knows. It must be called before the pool is used.
+func (p *Pool) Inherit(old *Pool) {
+	for _, s := range old.sources() {
+		p.known[s.key()] = s.facts
+	}
+}
+
 // SetSignaler must be called before the pool is used.
-func (p *Pool) SetSignaler(s Signaler) { p.sender.signaler = s }
+func (p *Pool) SetSignaler(s Signaler) { p.signaler = s }
 
 // SetUDPSize lowers the size of reply that we offer to take. It must be called before the pool is used.
-func (p *Pool) SetUDPSize(size uint16) { p.sender.udpSize = size }
+func (p *Pool) SetUDPSize(size uint16) { p.udpSize = size }
+
+func (p *Pool) offeredSize() uint16 { return min(cmp.Or(p.udpSize, edns.UDPSize), edns.UDPSize) }
 
 // SignalsFor reports whether the DNSKEY query of a zone without an anchor should carry the tags of its DS.
-func (p *Pool) SignalsFor(zone dnsname.Name) bool {
-	return p.sender.signaler != nil && p.sender.signaler.Lists(zone)
+func (p *Pool) SignalsFor(zone dnsname.Name) bool { return p.signaler != nil && p.signaler.Lists(zone) }
+
+// Private reports whether the Corefile gives a name a line or a block of its own.
+func (p *Pool) Private(name dnsname.Name) bool { return p.routes().private(name) }
+
+// Settles reports whether what a zone has said about some names holds for this one: both
+// go to the same line, and that looks no further after a denial.
+func (p *Pool) Settles(zone, name dnsname.Name) bool {
+	l := p.routes().lineFor(name, nil)
+	return l != nil && l == p.routes().lineFor(zone, nil) && !l.hasNext() && !slices.Contains(l.Failover, dns.RcodeNameError)
 }
 
-// lineFor returns the first line, from an index on, that serves a question, or nil.
-func (p *Pool) lineFor(name dnsname.Name, qtype uint16, from int) *line {
-	for _, l := range p.lines()[from:] {
-		if l.Serves == nil || l.Serves(name, qtype) {
-			return l
+// SameRoute returns a test of whether a name goes to the same upstreams as it did in an earlier pool.
+func (p *Pool) SameRoute(old *Pool) func(dnsname.Name) bool {
+	described := map[*line]string{}
+	for _, l := range slices.Concat(p.routes().lines, old.routes().lines) {
+		for _, s := range l.upstreams {
+			described[l] += fmt.Sprint(l.Zone, s.key())
 		}
 	}
-	return nil
+	return func(name dnsname.Name) bool {
+		return described[p.routes().lineFor(name, nil)] == described[old.routes().lineFor(name, nil)]
+	}
 }
 
-// parentLine returns the line that holds the parent's side of a line's own apex, or nil (RFC 4035 §4.2).
-func (p *Pool) parentLine(l *line, name dnsname.Name) *line {
-	for l != nil && l.Zone == name {
-		if l = p.lineFor(name, dns.TypeDS, l.index+1); l != nil && name.Below(l.Zone) {
-			return l
+// sources lists each server once.
+func (p *Pool) sources() (sources []*source) {
+	for _, l := range p.routes().lines {
+		for _, s := range l.sources {
+			if !slices.ContainsFunc(sources, func(other *source) bool { return other.facts == s.facts }) {
+				sources = append(sources, s)
+			}
 		}
 	}
-	return nil
+	return sources
 }
 
-// Condition is what we know about one upstream.
-type Condition struct {
-	Addr                                                string
-	Stripping, Chain, RejectsOptions, LosesUDP, Avoided bool
-	// ProofsOnly is set for a source of proofs_from, which is never asked for answers.
-	ProofsOnly bool
-	// SilentSince is set while it does not answer, and BackSince once it does again.
-	SilentSince, BackSince time.Time
-	// BadReplies counts those that failed where another upstream's was good.
-	BadReplies uint64
-	// LastFault is the last of them, or the last error of the network.
-	LastFault *fault.Failure
-}
-
-// Status is the condition of each upstream, and what follows for all.
+// Status is the condition of each source, and what follows for all.
 type Status struct {
 	Upstreams []Condition
-	// Stripping is set while every upstream for public names removes DNSSEC records.
+	// Stripping is set while every source for public names removes DNSSEC records.
 	Stripping bool
-	// Chain is set while questions go to some upstream as CHAIN queries.
+	// Chain is set while questions go upstream as CHAIN queries.
 	Chain bool
 }
 
 // Status reports the present condition.
 func (p *Pool) Status() Status {
-	var status Status
-	now := p.config.Now()
-	for _, l := range p.lines() {
-		for _, s := range l.servers {
-			listed := slices.ContainsFunc(status.Upstreams, func(c Condition) bool { return c.Addr == s.Addr })
-			if status.Chain = status.Chain || s.chain.on.Load(); s.Addr != "" && !listed {
-				status.Upstreams = append(status.Upstreams, s.condition(now))
-			}
+	status := Status{Chain: p.ChainProbe != "" && slices.ContainsFunc(p.routes().lines, (*line).speaksChain)}
+	for _, s := range p.sources() {
+		listed := slices.ContainsFunc(status.Upstreams, func(c Condition) bool { return c.Addr == s.Addr })
+		if s.Addr != "" && !listed {
+			status.Upstreams = append(status.Upstreams, s.condition(p.Now()))
 		}
 	}
-	if root := p.lineFor(dnsname.Root, dns.TypeDNSKEY, 0); root != nil {
-		status.Stripping = root.allStrip()
+	if root := p.routes().lineFor(dnsname.Root, nil); root != nil {
+		status.Stripping = all(root.sources, (*source).stripping)
 	}
 	return status
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 )
 
-// Question is one thing to ask, however many attempts that takes.
+// Question is one thing to ask, however many queries that takes.
 type Question struct {
 	Name dnsname.Name
 	Type uint16
@@ -24,13 +24,14 @@ type Question struct {
 	// The rest is for a client's own question.
 
 	// Text is the name as the client spelled it. It may be empty.
-	Text    string
-	Options []dns.EDNS0
-	// CD sets that bit from the first attempt on, NoRecursion clears RD, and NoEDNS leaves the OPT record out.
-	CD, NoRecursion, NoEDNS bool
-	// Exempt is set if the reply will be taken as it comes.
-	Exempt bool
-	// TrustPoint makes it a CHAIN query, if the server speaks that.
+	Text        string
+	Options     []dns.EDNS0
+	NoRecursion bool
+	// AsItCame, unless nil, is the query to send, with nothing added.
+	AsItCame *dns.Msg
+	// Stays is set if no error sends the question to another upstream, and Once if none has it repeated.
+	Stays, Once bool
+	// TrustPoint makes it a CHAIN query, if the line speaks that.
 	TrustPoint dnsname.Name
 }
 
@@ -38,21 +39,19 @@ func (q *Question) fails(cause fault.Cause) *fault.Failure {
 	return fault.New(cause, q.Name, q.Name, q.Type)
 }
 
-// hopOptions mean something only between two neighbours.
-var hopOptions = []uint16{edns.CodeChain, dns.EDNS0COOKIE, dns.EDNS0TCPKEEPALIVE, dns.EDNS0PADDING, edns.CodeKeyTag}
-
 // Reply is an upstream's message, sorted into RRsets. It belongs to one query.
 type Reply struct {
 	Msg               *dns.Msg
 	Answer, Authority dnssec.Section
-	// Chained is set if it answers a CHAIN query, and Large if it would not have fitted in a datagram.
+	// Chained is set if it answers our CHAIN query, and Large if it would not have fitted in a datagram.
 	Chained, Large bool
-	// Labels is the metadata that the exchange left.
-	Labels map[string]func() string
-}
+	// Bare is set if it was asked for without DO.
+	Bare bool
 
-func newReply(m *dns.Msg) *Reply {
-	return &Reply{Msg: m, Answer: dnssec.Group(m.Answer), Authority: dnssec.Group(m.Ns)}
+	// PassedOn is set if an earlier line has sent the question on, and Followed if it has gone through the whole server.
+	PassedOn, Followed bool
+
+	from *source
 }
 
 // answers reports whether an rcode speaks about the name, and not about the server.
@@ -69,29 +68,26 @@ func (r *Reply) Signed() bool {
 	return slices.ContainsFunc(r.Answer, signed) || slices.ContainsFunc(r.Authority, signed)
 }
 
-// Options returns the reply's options, without those that concern only that hop. The reply may be nil.
-func (r *Reply) Options() []dns.EDNS0 {
-	if r == nil {
-		return nil
-	}
-	return edns.Without(edns.Options(r.Msg), hopOptions...)
+// Stripped reports whether the reply lacks signatures because its upstream is known to remove them.
+func (r *Reply) Stripped() bool { return r.from.stripping() && !r.Signed() }
+
+// NeedsCopy reports whether the reply is known not to prove a signed name.
+func (r *Reply) NeedsCopy() bool { return r.Bare || r.Stripped() || r.PassedOn && !r.Signed() }
+
+// Blame names the reply's upstream in a new failure, which may be nil.
+func (r *Reply) Blame(failure *fault.Failure) *fault.Failure { return r.from.blame(failure) }
+
+// Failure is that of a reply which does not answer.
+func (r *Reply) Failure(q *Question) *fault.Failure {
+	failure := r.Blame(q.fails(fault.ErrorReply))
+	failure.Rcode = r.Msg.Rcode
+	return failure
 }
 
-// PlainAuthority is the authority section, as near as can be told to that of a reply without a chain.
-func (r *Reply) PlainAuthority() (records []dns.RR) {
-	if !r.Chained {
-		return r.Msg.Ns
-	}
-	var zones []dnsname.Name
-	for _, set := range r.Authority {
-		if set.Type == dns.TypeSOA {
-			zones, records = append(zones, set.Owner), set.AppendTo(records)
-		}
-	}
-	for _, set := range r.Authority {
-		if set.IsDenial() && slices.ContainsFunc(zones, set.SignedBy) {
-			records = set.AppendTo(records)
-		}
-	}
-	return records
+// Tailored reports whether the reply holds only for the client's subnet (RFC 7871 §7.3.1).
+func (r *Reply) Tailored() bool {
+	return slices.ContainsFunc(edns.Options(r.Msg), func(option dns.EDNS0) bool {
+		subnet, ok := option.(*dns.EDNS0_SUBNET)
+		return ok && subnet.SourceScope > 0
+	})
 }

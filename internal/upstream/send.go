@@ -1,176 +1,213 @@
 package upstream
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net"
 	"slices"
-	"sync/atomic"
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/budget"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 )
 
-// route is where and how one attempt goes.
-type route struct {
-	line *line
-	// server is nil if the line chooses.
-	server     *server
+// attempt is how one query for a question is made.
+type attempt struct {
 	stream, cd bool
-	// noOptions leaves the client's options out.
-	noOptions bool
-	// round tells attempts apart that are otherwise alike.
-	round uint8
+	// whole is set after truncation, and noEDNS for a server that chokes on it.
+	whole, noEDNS bool
+	// option is our own, if there is one: CHAIN or key tags.
+	option dns.EDNS0
+	// optional is set for a probe whose failure does not mean that the server is down.
+	optional bool
 }
 
-// target is the server that the route must lead to, or nil.
-func (r route) target() *server {
-	if len(r.line.servers) == 1 {
-		return r.line.servers[0]
-	}
-	return r.server
-}
+func (a attempt) carries(code uint16) bool { return a.option != nil && a.option.Option() == code }
 
-// outcome is what came of an attempt: a whole reply with any rcode, or a failure.
+// outcome is what came of a question: a whole message with any rcode, or a failure.
 type outcome struct {
+	attempt
 	msg     *dns.Msg
+	size    int // in memory
 	failure *fault.Failure
-	from    *server // nil if it is not known
-	labels  map[string]func() string
-	// streamed is set if the last query went over a connection.
-	streamed bool
+	from    *source // nil if nothing was sent
 }
 
-// sender turns an attempt into queries.
-type sender struct {
-	exchanger Exchanger
-	signaler  Signaler
-	count     func(qtype uint16)
-	udpSize   uint16 // zero is edns.UDPSize
-	inFlight  atomic.Int32
+func (o *outcome) rcodeIn(rcodes ...int) bool {
+	return o.msg != nil && slices.Contains(rcodes, o.msg.Rcode)
 }
 
-func (s *sender) offeredSize() uint16 { return min(cmp.Or(s.udpSize, edns.UDPSize), edns.UDPSize) }
+func (o *outcome) failed(cause fault.Cause) bool { return o.failure != nil && o.failure.Cause == cause }
 
-// clientOptions is what goes upstream of the client's options. Its key tags are added by keyTags.
-func clientOptions(q *Question, r route) []dns.EDNS0 {
-	if r.noOptions {
-		return nil
+func (o *outcome) answered() bool { return o.msg != nil && answers(o.msg.Rcode) }
+
+// sending is one question on its way to one place. It may outlive its query, and so shares only the account with it.
+type sending struct {
+	pool     *Pool
+	ctx      context.Context
+	account  *budget.Account
+	client   Client
+	question *Question
+	// to is the source to ask. Without one, the question goes through Forward to line.
+	to   *source
+	line *line
+}
+
+// send makes an attempt, and repeats it where the transport or our own additions may be to blame.
+func (s *sending) send(a attempt) outcome {
+	o := s.once(a)
+	if s.question.AsItCame != nil {
+		return o
 	}
-	return edns.Without(q.Options, hopOptions...)
+	plain := attempt{cd: a.cd, stream: s.to == nil && s.client.Stream}
+	refused := o.msg != nil && !o.answered() && !o.rcodeIn(dns.RcodeServerFailure)
+	switch {
+	case a.option != nil && (refused || s.mayRepeat(&o)):
+		if o = s.once(plain); o.answered() && len(s.question.Options) == 0 {
+			s.pool.noteRejection(o.from, a)
+		}
+	case a.stream != plain.stream && s.mayRepeat(&o):
+		if o = s.once(plain); o.msg != nil {
+			o.from.losesLarge.Reset() // now it is TCP that fails
+		}
+	case s.to == nil || len(s.to.line.sources) == 1: // with another source to ask, nobody waits for the probe
+		o = s.probeOverTCP(o)
+	}
+	// RFC 6891 §6.2.2. Nothing is lost: without signatures, a signed name fails.
+	if o.rcodeIn(dns.RcodeFormatError, dns.RcodeNotImplemented, dns.RcodeBadVers) && len(s.question.Options) == 0 {
+		plain.noEDNS = true
+		o = s.once(plain)
+	}
+	if o.msg != nil && o.msg.Truncated {
+		o = s.whole(o.attempt)
+	}
+	return o
 }
 
-// keyTags is our list beside the client's, for a DNSKEY query (RFC 8145 §4.2.2.1).
-func (s *sender) keyTags(q *Question) (options []dns.EDNS0) {
-	ours := s.signaler != nil && len(q.Tags) > 0 && s.signaler.Signal(q.Name, q.Tags, q.Anchored)
-	for _, payload := range edns.Payloads(q.Options, edns.CodeKeyTag) {
-		tags, _ := edns.ParseKeyTags(payload) // a malformed list is not ours
-		ours = ours && !slices.Equal(edns.TagSet(tags), q.Tags)
-		options = append(options, &dns.EDNS0_LOCAL{Code: edns.CodeKeyTag, Data: payload})
+// probeOverTCP repeats a datagram that went unanswered, to see whether the path loses large replies. It returns the better outcome.
+func (s *sending) probeOverTCP(o outcome) outcome {
+	if o.stream || !o.failed(fault.Silence) || !o.from.Datagrams || !s.mayRepeat(&o) {
+		return o
 	}
-	if ours {
-		options = slices.Insert(options, 0, edns.KeyTags(q.Tags))
+	probe := s.once(attempt{cd: o.cd, stream: true})
+	if probe.msg == nil {
+		return o
 	}
-	return options
+	s.pool.suspectLoss(s.question, &probe)
+	return probe
 }
 
-func (s *sender) message(q *Question, r route, options []dns.EDNS0) *dns.Msg {
-	text := q.Text
+// mayRepeat reports whether a query that the network has failed may be made in another way.
+func (s *sending) mayRepeat(o *outcome) bool {
+	if o.from == nil || s.to == nil && o.from.line.CountsAttempts {
+		return false
+	}
+	return o.failed(fault.NetworkError) || o.failed(fault.Silence) && o.from.repeated.claim(repeatEvery, s.pool.Now())
+}
+
+func (s *sending) whole(a attempt) outcome {
+	a.stream, a.whole = true, true
+	o := s.once(a)
+	if o.msg != nil && o.msg.Truncated {
+		o.msg, o.failure = nil, o.from.blame(s.question.fails(fault.Truncated))
+	}
+	return o
+}
+
+func (s *sending) once(a attempt) outcome {
+	o, q := outcome{attempt: a, from: s.to}, s.question
+	if o.failure = s.account.SpendQuery(q.Name); o.failure != nil {
+		return o
+	}
+	var (
+		request  = Request{Msg: s.message(a), Stream: a.stream, Client: s.client}
+		response Response
+		err      error
+	)
+	if s.to != nil {
+		response.Msg, err = s.to.Exchange(s.ctx, request)
+	} else {
+		response, err = s.pool.Exchanger.Forward(s.ctx, request)
+		o.from = s.pool.routes().answerer(s.line, q.Name, response.Addr)
+	}
+	if s.pool.CountQuery != nil {
+		s.pool.CountQuery(q.Type)
+	}
+	if err != nil {
+		o.failure = o.from.blame(q.fails(causeOf(err)))
+		o.failure.Err = err
+		if o.failure.Network() && !a.optional && s.ctx.Err() == nil {
+			o.from.noteSilence(o.failure, s.pool.Now())
+		}
+		return o
+	}
+	o.size = dnssec.MemorySize(response.Msg)
+	o.from.noteReply(s.pool.Now)
+	o.from.noteArrival(response.Msg, a)
+	if o.failure = s.account.SpendBytes(q.Name, o.size); o.failure == nil {
+		o.msg = response.Msg
+		dnssec.KeepOctets(o.msg.Answer)
+	}
+	return o
+}
+
+func (s *sending) message(a attempt) *dns.Msg {
+	q := s.question
+	if q.AsItCame != nil && !a.cd {
+		return q.AsItCame
+	}
+	if q.AsItCame != nil {
+		m := *q.AsItCame
+		m.CheckingDisabled = true
+		return &m
+	}
+	text, options := q.Text, q.Options
 	if text == "" {
 		text = q.Name.String()
 	}
+	if a.option != nil {
+		options = append([]dns.EDNS0{a.option}, options...)
+	}
 	m := edns.Query(text, q.Type, options...)
-	m.CheckingDisabled, m.RecursionDesired = r.cd, !q.NoRecursion
-	if m.IsEdns0().SetUDPSize(s.offeredSize()); q.NoEDNS {
+	m.CheckingDisabled, m.RecursionDesired = a.cd, !q.NoRecursion
+	switch {
+	case a.noEDNS:
 		m.Extra = nil
+	case a.whole: // some DoQ and DoH3 servers hold their replies to the EDNS size
+		m.IsEdns0().SetUDPSize(dns.MaxMsgSize)
+	default:
+		m.IsEdns0().SetUDPSize(s.pool.offeredSize())
 	}
 	return m
 }
 
-// send makes one attempt. It backs down for a server that chokes on EDNS (RFC 6891 §6.2.2),
-// which loses nothing: without signatures, a signed name fails.
-func (s *sender) send(ctx context.Context, f *flight) outcome {
-	q, r := f.question, f.route
-	options := append(clientOptions(q, r), f.ownOptions...)
-	o := s.sendWhole(ctx, f, r, s.message(q, r, options))
-	// The next attempt goes without our own option, and shows whether that was the trouble.
-	if !o.chokes() || len(f.ownOptions) > 0 || q.NoEDNS {
-		return o
+// keyTags is our list for a DNSKEY query to these sources, or nil. A client's same list stands for it (RFC 8145 §4.2.2.1).
+func (p *Pool) keyTags(q *Question, to []*source) dns.EDNS0 {
+	if p.signaler == nil || len(q.Tags) == 0 || !p.signaler.Signal(q.Name, q.Tags, q.Anchored) {
+		return nil
 	}
-	if r = o.again(r); len(options) > 0 {
-		if o = s.sendWhole(ctx, f, r, s.message(q, r, nil)); !o.chokes() {
-			return o
-		}
+	ours := func(payload []byte) bool {
+		tags, _ := edns.ParseKeyTags(payload) // a malformed list is not ours
+		return slices.Equal(edns.TagSet(tags), q.Tags)
 	}
-	bare := s.message(q, r, nil)
-	bare.Extra = nil
-	return s.sendWhole(ctx, f, r, bare)
+	rejects := func(s *source) bool { return s.noKeyTag.Resting(p.Now()) }
+	if slices.ContainsFunc(edns.Payloads(q.Options, edns.CodeKeyTag), ours) || slices.ContainsFunc(to, rejects) {
+		return nil
+	}
+	return edns.KeyTags(q.Tags)
 }
 
-func (o outcome) chokes() bool {
-	return o.msg != nil && (o.msg.Rcode == dns.RcodeFormatError || o.msg.Rcode == dns.RcodeNotImplemented || o.msg.Rcode == dns.RcodeBadVers)
-}
-
-// again is the route back to the server that gave the outcome.
-func (o outcome) again(r route) route {
-	if r.target() == nil {
-		r.server = o.from
+// noteRejection takes an attempt that failed with our option, and worked without.
+func (p *Pool) noteRejection(s *source, a attempt) {
+	if a.carries(edns.CodeChain) {
+		s.chain.harmful.Store(true)
+		p.stopChain(s, "rejects or drops")
+	} else {
+		s.noKeyTag.Begin(p.Now(), shortestRest, longestRest)
 	}
-	return r
-}
-
-// sendWhole asks once, and again over a connection if the reply is truncated.
-func (s *sender) sendWhole(ctx context.Context, f *flight, r route, query *dns.Msg) outcome {
-	o := s.exchange(ctx, f, r, query)
-	if o.msg == nil || !o.msg.Truncated {
-		return o
-	}
-	r, query = o.again(r), query.Copy()
-	// Some DoQ and DoH3 servers hold their replies to the EDNS size.
-	if opt := query.IsEdns0(); opt != nil && (s.udpSize == 0 || o.from != nil && !o.from.Datagrams) {
-		opt.SetUDPSize(dns.MaxMsgSize)
-	}
-	r.stream = true
-	if o = s.exchange(ctx, f, r, query); o.msg != nil && o.msg.Truncated {
-		o.msg, o.failure = nil, o.blame(f.question.fails(fault.Truncated), nil)
-	}
-	return o
-}
-
-func (s *sender) exchange(ctx context.Context, f *flight, r route, query *dns.Msg) outcome {
-	request := Request{
-		Msg: query, Line: r.line.index, Server: AnyServer, Stream: r.stream, ForClient: f.forClient, Client: f.client,
-	}
-	if len(r.line.servers) > 1 && r.server != nil {
-		request.Server = slices.Index(r.line.servers, r.server)
-	}
-	if s.count != nil {
-		s.count(f.question.Type)
-	}
-	response, err := s.exchanger.Exchange(ctx, request)
-	o := outcome{from: r.target(), labels: response.Labels, streamed: r.stream}
-	if o.from == nil && response.Server != AnyServer {
-		o.from = r.line.servers[response.Server]
-	}
-	if err != nil {
-		o.failure = o.blame(f.question.fails(causeOf(err)), err)
-		return o
-	}
-	dnssec.KeepOctets(response.Msg.Answer)
-	o.msg = response.Msg
-	return o
-}
-
-// blame adds who was asked to a new failure.
-func (o outcome) blame(failure *fault.Failure, err error) *fault.Failure {
-	if failure.Err = err; o.from != nil {
-		failure.Server = o.from.Addr
-	}
-	return failure
 }
 
 func causeOf(err error) fault.Cause {
@@ -183,4 +220,19 @@ func causeOf(err error) fault.Cause {
 		return fault.Silence
 	}
 	return fault.NetworkError
+}
+
+// reply wraps the outcome's message, or a copy of it.
+func (p *Pool) reply(o *outcome, m *dns.Msg) *Reply {
+	return &Reply{
+		Msg: m, Answer: dnssec.Group(m.Answer), Authority: dnssec.Group(m.Ns), from: o.from,
+		Large:   o.stream && wireSize(m) > int(p.offeredSize()),
+		Chained: o.carries(edns.CodeChain) && edns.Has(edns.Options(m), edns.CodeChain),
+	}
+}
+
+func wireSize(m *dns.Msg) int {
+	compressed := *m
+	compressed.Compress = true
+	return compressed.Len()
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
+	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
@@ -21,7 +22,8 @@ func (j *judge) readCNAME(cname *dnssec.RRset, reply *upstream.Reply) (finding, 
 	if failure != nil {
 		return finding{}, failure
 	}
-	if found.next = targets[0]; len(targets) > 1 {
+	found.next = targets[0]
+	if len(targets) > 1 {
 		found.next = j.pickTarget(cname, targets, reply)
 	}
 	return found, nil
@@ -32,10 +34,11 @@ func (j *judge) readCNAME(cname *dnssec.RRset, reply *upstream.Reply) (finding, 
 func (j *judge) pickTarget(cname *dnssec.RRset, targets []dnsname.Name, reply *upstream.Reply) dnsname.Name {
 	target := targets[max(0, slices.IndexFunc(targets, func(t dnsname.Name) bool { return j.answersAt(reply, t) }))]
 	var others, chosen []dns.RR
+	hasData := reply.Answer.Find(target, j.question.Type) != nil
 	for i, rr := range cname.Records {
 		if t, _ := targetOf(cname, i); t == target {
 			chosen = append(chosen, rr)
-		} else if reply.Answer.Find(target, j.question.Type) != nil {
+		} else if hasData {
 			others = append(others, rr)
 		}
 	}
@@ -79,7 +82,7 @@ func (j *judge) targets(alias *dnssec.RRset) (targets []dnsname.Name, _ *fault.F
 		return []dnsname.Name{target}, nil
 	}
 	if zone := j.walker.Closest(alias.Owner); zone != nil && zone.Kind == trust.Insecure {
-		for i := range alias.Records {
+		for i := range min(len(alias.Records), limits.AliasTargets) {
 			if target, ok := targetOf(alias, i); ok && !slices.Contains(targets, target) {
 				targets = append(targets, target)
 			}

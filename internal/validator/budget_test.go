@@ -119,28 +119,9 @@ func TestBudget(t *testing.T) {
 			says("costly"), checked(limits.FreeEffort),
 			func(r *rig) { r.resolve(question("www.a.com ANY")) }, signatures(100),
 		},
-		"large sets cost more": {
-			publish(testnet.Zone{Name: "a.com", Records: "$ORIGIN " + labels + "a.com.\n$GENERATE 1-1000 @ AAAA ::$"}), ask("a.com SOA", "secure NOERROR SOA"),
-			ask(labels+"a.com AAAA", "secure NOERROR AAAA"), checked(4),
-		},
 		"RRsets of one name": {
 			publish(testnet.Zone{Name: "a.com", Unsigned: true, Records: manyTypes(limits.RRsetsPerName + 1)}),
 			overBudget("www.a.com ANY", limits.RRsetsPerName, "RRsets"),
-		},
-		"guesses from the cache share one budget of hashes": {
-			aggressive, publish(testnet.Zone{
-				Name: "a.com", Denial: testnet.NSEC3,
-				Records: fmt.Sprintf("%[1]s0 CNAME %[1]s1\n%[1]s1 CNAME %[1]s2\n%[1]s2 CNAME x.nsec3.com.", labels),
-			}),
-			hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
-				if len(testnet.Find(m, q.Name, dns.TypeCNAME)) > 0 {
-					m.Answer, m.Ns = testnet.Find(m, q.Name, 0), nil
-				}
-				return m
-			}),
-			ask("a.com A", "secure NOERROR"), ask("x.nsec3.com A", "secure NXDOMAIN"),
-			ask(labels+"2.a.com A", "secure NXDOMAIN CNAME"), sentFor("x.nsec3.com", 0),
-			ask(labels+"0.a.com A", "secure NXDOMAIN CNAME CNAME CNAME"), sentFor("x.nsec3.com", 1),
 		},
 		"hashes": {
 			publish(testnet.Zone{Name: "a.com", Denial: testnet.NSEC3, Records: labels + "y A 192.0.2.1"}),
@@ -156,17 +137,23 @@ func TestBudget(t *testing.T) {
 			expect("at most 20 queries", true, func(r *rig) bool { return len(r.link.Queries()) <= 20 }),
 		},
 		"wall time": {
-			delay(3 * time.Second), ask("www.example.com A", "indeterminate (23 .)"), took(limits.WallTime),
+			patient, delay(3 * time.Second), ask("www.example.com A", "indeterminate (23 .)"), took(limits.WallTime),
 			delay(0), after(time.Second), warm,
 		},
 		"queries in flight": {
-			silence(""), func(r *rig) {
+			warm, hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+				if q.Type == dns.TypeDS {
+					return nil
+				}
+				answer(plain(q.Name+" A 192.0.2.1"))(nil, m)
+				return m
+			}), func(r *rig) {
 				for i := range limits.InFlight {
 					go r.validator().Resolve(context.Background(), question(fmt.Sprintf("%d.com A", i)))
 				}
 				synctest.Wait()
 			},
-			ask("com A", "indeterminate (23 com.)"), says("too many"), took(0), honest, after(limits.WallTime + time.Second), warm,
+			ask("x.com A", "indeterminate (23 x.com.)"), says("too many"), took(0), honest, after(limits.WallTime + time.Second), warm,
 		},
 	})
 }

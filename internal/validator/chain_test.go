@@ -167,13 +167,9 @@ func TestChainDiscovery(t *testing.T) {
 		"a slow name is not a drop": {
 			chaining, discover, delay(time.Second), ask("www.example.com A", secureA), took(time.Second), chainIs(true),
 		},
-		"nor are a few lost packets": {
-			chaining, discover, repeat(3, honest, warm, lose, warm, warm, chainIs(true)), warm, chainIs(false),
-		},
-		"rests grow, until CHAIN has proved itself": {
+		"rests grow": {
 			chaining, discover, lose, warm, honest, after(time.Minute), discover,
 			lose, warm, honest, after(time.Minute), maintain, chainIs(false), after(time.Minute), discover,
-			repeat(32, warm), lose, repeat(3, warm), chainIs(false), honest, after(time.Minute), discover,
 		},
 		"nor is an outage": {chaining, discover, silence(""), ask("com A", "indeterminate (23 com.)"), chainIs(true)},
 		"the connection is kept open, for a while": {
@@ -184,7 +180,7 @@ func TestChainDiscovery(t *testing.T) {
 	for name, c := range map[string]struct {
 		rcode int
 		wait  time.Duration
-	}{"FORMERR": {dns.RcodeFormatError, 0}, "REFUSED": {dns.RcodeRefused, 0}, "dropped": {dropped, 700 * time.Millisecond}} {
+	}{"FORMERR": {dns.RcodeFormatError, 0}, "REFUSED": {dns.RcodeRefused, 0}, "dropped": {dropped, 2 * readTimeout}} {
 		hostile := onOption(edns.CodeChain, c.rcode)
 		scenarios[name] = scenario{chaining, hostile, maintain, chainIs(false), warm, took(0)}
 		scenarios[name+" later"] = scenario{

@@ -64,12 +64,13 @@ func (j *judge) vouch(c claim) (verdict, *fault.Failure) {
 	switch {
 	case end.Kind == trust.Insecure:
 		return insecure(end), nil
+	// Another source may not be shown a name below one that is absent, so its proof of that stands in for the copy.
+	case (first == nil || j.secondOpinion) && c.set == nil && c.reply.Msg.Rcode == dns.RcodeNameError && j.denies(end, c):
+		return verdict{zone: end}, nil
 	case first != nil:
 		return verdict{}, first
 	case end.Failure != nil:
 		return verdict{}, end.Failure
-	case c.set == nil && c.reply.Msg.Rcode == dns.RcodeNameError && end.Kind == trust.Absent && end.Fact != dnssec.WildcardNoData:
-		return verdict{zone: end}, nil
 	case c.set == nil:
 		return verdict{}, end.Unvouched(fault.UnsignedDenial, c.name, c.qtype)
 	case len(c.set.Sigs) > 0:
@@ -77,6 +78,15 @@ func (j *judge) vouch(c claim) (verdict, *fault.Failure) {
 	default:
 		return verdict{}, end.Unvouched(fault.Unsigned, c.name, c.qtype)
 	}
+}
+
+// denies reports whether the end of a walk shows that a claim's name does not exist (RFC 8020).
+func (j *judge) denies(end *trust.Cut, c claim) bool {
+	// NXNAME may stand for an empty non-terminal, and the walk for a DS has stopped above the name.
+	if end.Fact == dnssec.CompactNameError && c.home != c.name {
+		end = j.walker.Walk(c.name, dnssec.Lead{Name: c.name})
+	}
+	return end.Kind == trust.Absent && end.Fact != dnssec.WildcardNoData
 }
 
 func insecure(zone *trust.Cut) verdict { return verdict{zone: zone, gap: zone.Gap} }
@@ -112,12 +122,13 @@ func (j *judge) vouchAs(signer dnsname.Name, c claim) (verdict, *fault.Failure) 
 // setClaim is a reply's claim that a set of its answer section is true.
 func (j *judge) setClaim(set *dnssec.RRset, reply *upstream.Reply) claim {
 	home := dnssec.Home(set.Owner, set.Type)
-	switch {
-	case set.Type == dns.TypeCNAME:
-		// Only the zone that would hold a DS can say that an alias stands in its place.
-		home = dnssec.Home(set.Owner, j.question.Type)
-	case set.AtDelegation():
-		if point := j.walker.Rule(home).Point; point != nil && point.Zone != home {
+	// At a trust anchor's apex the parent has no say but about the DS.
+	if point := j.walker.Rule(set.Owner).Point; point == nil || point.Zone != set.Owner {
+		switch {
+		case set.Type == dns.TypeCNAME:
+			// Only the zone that would hold a DS can say that an alias stands in its place.
+			home = dnssec.Home(set.Owner, j.question.Type)
+		case set.AtDelegation() && point != nil:
 			home = home.Parent()
 		}
 	}

@@ -29,12 +29,12 @@ func (j *judge) readDenial(name dnsname.Name, reply *upstream.Reply) (finding, *
 	case trust.Absent:
 		return j.trueNameError(v.zone, reply), nil
 	}
-	return j.provedDenial(v, reply), nil
+	return j.provedDenial(name, v, reply), nil
 }
 
 // provedDenial takes the rcode from the proof, because the header is not signed.
-func (j *judge) provedDenial(v verdict, reply *upstream.Reply) finding {
-	found, ttl := finding{rcode: j.question.rcodeOf(v.proof.Shown), gap: v.gap}, v.proof.TTL()
+func (j *judge) provedDenial(name dnsname.Name, v verdict, reply *upstream.Reply) finding {
+	found, ttl := finding{rcode: j.question.rcodeOf(v.proof.Shown), gap: v.gap, signed: true}, v.proof.TTL()
 	if v.proof.Shown == dnssec.OptOut {
 		found.rcode = j.question.rcodeReceived(reply)
 	}
@@ -42,7 +42,8 @@ func (j *judge) provedDenial(v verdict, reply *upstream.Reply) finding {
 	if soa := j.walker.SOA(v.zone, reply.Authority); soa != nil {
 		ttl = min(ttl, soa.TTL(), soa.Records[0].(*dns.SOA).Minttl) // RFC 2308 §5, RFC 9077 §3
 		soa.CapTTL(ttl)
-		if found.authority = append(found.authority, soa); j.ranges != nil {
+		found.authority = append(found.authority, soa)
+		if j.mayReuse(reply, v.zone, name) {
 			j.ranges.AddDenial(rangesOf(v.zone), v.proof, soa, j.walker.Now())
 		}
 	} else if v.gap != nil {
@@ -58,7 +59,7 @@ func (j *judge) provedDenial(v verdict, reply *upstream.Reply) finding {
 // trueNameError stands in for an unsigned NXDOMAIN at or below a name that is
 // proved not to exist (RFC 8020), as a private server gives for a search-list miss.
 func (j *judge) trueNameError(absent *trust.Cut, reply *upstream.Reply) finding {
-	found := finding{rcode: dns.RcodeNameError, gap: absent.Gap}
+	found := finding{rcode: dns.RcodeNameError, gap: absent.Gap, signed: true}
 	if absent.Fact == dnssec.CompactNameError {
 		// That proof fits its own name only, so we have none to show.
 		found.gap = &trust.Gap{Zone: absent.Parent, Cause: "the denial is true but unsigned"}

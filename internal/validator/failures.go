@@ -1,6 +1,7 @@
 package validator
 
 import (
+	"hash/maphash"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -14,9 +15,21 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 )
 
+// questionKey has the client's options too, since an upstream may answer each client in its own way.
 type questionKey struct {
-	name  dnsname.Name
-	qtype uint16
+	name    dnsname.Name
+	qtype   uint16
+	options uint64
+}
+
+var optionSeed = maphash.MakeSeed()
+
+func keyOf(q *Question) questionKey {
+	key := questionKey{name: q.Name, qtype: q.Type}
+	for _, option := range q.Options {
+		key.options = maphash.Comparable(optionSeed, [2]uint64{key.options + uint64(option.Option()), maphash.String(optionSeed, option.String())})
+	}
+	return key
 }
 
 // failedQuestion is an entry in the BAD cache (RFC 4035 §4.7).
@@ -28,8 +41,8 @@ type failedQuestion struct {
 }
 
 func (f *failedQuestion) size() int {
-	const fixed, perError = 768, 64
-	size := fixed + 2*len(f.failure.Tags)
+	const fixed, perError = 320, 64
+	size := fixed + f.failure.Size()
 	for _, ede := range edns.Errors(f.options) {
 		size += perError + len(ede.ExtraText)
 	}

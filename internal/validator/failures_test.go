@@ -21,13 +21,10 @@ func TestRetry(t *testing.T) {
 		for name, spoil := range map[string]edit{"damaged": damage(0), "stripped": strip, "empty": answer(), "SERVFAIL": deny(dns.RcodeServerFailure)} {
 			scenarios[asked+" "+name] = scenario{tamperFirst(1, asked, spoil), ask("www.example.com A", secureA), sentFor(asked, 2)}
 		}
-		tries := 3
-		if asked == "www.example.com A" {
-			tries = 2
-		} else {
+		if asked != "www.example.com A" {
 			scenarios[asked+" twice"] = scenario{tamperFirst(2, asked, deny(dns.RcodeServerFailure)), ask("www.example.com A", secureA)}
 		}
-		scenarios[asked+" not for ever"] = scenario{tamper(asked, damage(0)), refused("www.example.com A"), sentFor(asked, tries)}
+		scenarios[asked+" not for ever"] = scenario{tamper(asked, damage(0)), refused("www.example.com A"), sentFor(asked, 2)}
 	}
 	scenarios["a proof of no DS"] = scenario{tamperFirst(1, "unsigned.com DS", damage(0)), ask("www.unsigned.com A", insecureA)}
 	play(t, scenarios)
@@ -79,7 +76,13 @@ func TestFailureMemory(t *testing.T) {
 			}, ask(asked, secureA),
 		},
 		"not of one client's options": {
-			warm, onOption(dns.EDNS0NSID, dns.RcodeRefused), ask(asked, secureA, nsid),
+			warm, onOption(dns.EDNS0NSID, dns.RcodeRefused), ask(asked, "unchecked REFUSED", nsid), sent(1), ask(asked, secureA),
+			hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+				if q.Option(dns.EDNS0NSID) != nil {
+					answer(plain(forged))(nil, m)
+				}
+				return m
+			}), ask(asked, "bogus (10 example.com.)", nsid), ask(asked, secureA), after(time.Minute),
 			onOption(dns.EDNS0NSID, dropped), ask(asked, "indeterminate (23 www.example.com.)", nsid), ask(asked, secureA),
 		},
 		"nor while its keys were on their way": {
@@ -117,8 +120,8 @@ func TestStripping(t *testing.T) {
 			honest, after(10 * time.Second), maintain, stripping(false), logged("again", 1), ask("www.example.com A", secureA),
 		},
 		"one zone is not the upstream": {
-			maintain, tamper("www.example.com", strip), refused("www.example.com A"), maintain, sentFor(". DNSKEY", 1), stripping(false), logged(line, 0),
-			refused("www.example.com AAAA"), maintain, sent(0),
+			maintain, after(time.Minute), tamper("www.example.com", strip), refused("www.example.com A"), sentFor(". DNSKEY", 1), stripping(false), logged(line, 0),
+			refused("www.example.com AAAA"), sentFor(". DNSKEY", 0),
 		},
 		"nor is an outage": {silence(""), maintain, stripping(false), honest, ask("www.example.com A", secureA)},
 	})
@@ -156,15 +159,17 @@ func TestUpstream(t *testing.T) {
 			tamper("www.example.com A", deny(dns.RcodeNameError), blocked), repeat(2, refused("www.example.com A"), itsError),
 			tamper("www.unsigned.com A", deny(dns.RcodeNameError), blocked), ask("www.unsigned.com A", "insecure NXDOMAIN"), itsError,
 		},
-		"without EDNS": {noEDNS, ask("a.internal A", "insecure NXDOMAIN"), refused("www.example.com A")},
+		"without EDNS": {ask("unsigned.com A", insecureA), noEDNS, ask("www.unsigned.com A", insecureA), refused("www.example.com A")},
 		"its address stays ours": {
-			func(r *rig) { r.intercept = func(upstream.Request) error { return errors.New("dial 192.0.2.53") } },
+			func(r *rig) {
+				r.intercept = func(upstream.Request) (*dns.Msg, error) { return nil, errors.New("dial 192.0.2.53") }
+			},
 			ask("com A", "indeterminate (23 com.)"),
 			expect("the address shows", false, func(r *rig) bool { return strings.Contains(reason(r.result), "192.0.2.53") }),
 		},
 		"a client's options": {
 			warm, ask("www.example.com A", secureA, nsid, &dns.EDNS0_PADDING{}, edns.Chain(""), edns.KeyTags([]uint16{1})),
-			sentWhere("with NSID alone", 1, func(q testnet.Query) bool { return len(edns.Options(q.Msg)) == 1 && q.Option(dns.EDNS0NSID) != nil }),
+			sentWhere("with all of them", 1, func(q testnet.Query) bool { return len(edns.Options(q.Msg)) == 4 && q.Option(dns.EDNS0NSID) != nil }),
 		},
 	})
 }

@@ -17,6 +17,10 @@ type finding struct {
 	gap                           *trust.Gap
 	// revocable is set if any of the gaps met is.
 	revocable bool
+	// signed is set if a zone's keys have had a part in it.
+	signed bool
+	// asItCame is set if there was nothing to judge, and the sets are left in the reply.
+	asItCame bool
 	// exempt is the names that an operator's exemption has let in.
 	exempt []dnsname.Name
 	// next is where an alias leads, or no name.
@@ -30,17 +34,16 @@ func (f *finding) state() State {
 	return Insecure
 }
 
-// endWithExemptions keeps any cache from carrying an insecure answer long past its exemption (RFC 7646 §4).
-func (f *finding) endWithExemptions(now time.Time) {
+// exemptTTL keeps any cache from carrying an insecure answer long past its exemption (RFC 7646 §4), if that ends.
+func (f *finding) exemptTTL(now time.Time) (ttl uint32, ends bool) {
+	if f.gap == nil {
+		return 0, false
+	}
 	end := f.gap.Until
 	if soon := now.Add(limits.RevocableTTL); f.revocable && (end.IsZero() || soon.Before(end)) {
 		end = soon
 	}
-	if !end.IsZero() {
-		for _, set := range slices.Concat(f.answer, f.authority, f.additional) {
-			set.CapTTL(secondsUntil(now, end))
-		}
-	}
+	return secondsUntil(now, end), !end.IsZero()
 }
 
 func (f *finding) add(other finding) {
@@ -56,6 +59,7 @@ func (f *finding) add(other finding) {
 	}
 	f.additional, f.rcode = appendSets(f.additional, other.additional...), other.rcode
 	f.revocable = f.revocable || other.gap != nil && other.gap.Revocable
+	f.signed = f.signed || other.signed
 	f.weaken(other.gap)
 }
 

@@ -1,7 +1,6 @@
 package validator_test
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -71,8 +70,9 @@ func FuzzReply(f *testing.F) {
 		synctest.Test(t, func(t *testing.T) {
 			defer drain()
 			r := newRig(t, h.world)
-			r.config.Exchanger = replacer{r, question(exchange[1]), wire}
-			if aggressive(r); chain {
+			r.intercept = replace(question(exchange[1]), wire)
+			aggressive(r)
+			if chain {
 				repeat(1, chaining, discover)(r)
 			}
 			// The second question meets what the first has left in the caches.
@@ -85,17 +85,13 @@ func FuzzReply(f *testing.F) {
 	})
 }
 
-// replacer gives one reply as it was unpacked, even if it could not be packed again.
-type replacer struct {
-	upstream.Exchanger
-	asked validator.Question
-	wire  []byte
-}
-
-func (r replacer) Exchange(ctx context.Context, request upstream.Request) (upstream.Response, error) {
-	if q := request.Msg.Question[0]; q.Name != r.asked.Text || q.Qtype != r.asked.Type {
-		return r.Exchanger.Exchange(ctx, request)
+// replace gives one reply as it was unpacked, even if it could not be packed again.
+func replace(asked validator.Question, wire []byte) func(upstream.Request) (*dns.Msg, error) {
+	return func(request upstream.Request) (*dns.Msg, error) {
+		if q := request.Msg.Question[0]; q.Name != asked.Text || q.Qtype != asked.Type {
+			return nil, nil
+		}
+		m := new(dns.Msg)
+		return m, m.Unpack(wire)
 	}
-	m := new(dns.Msg)
-	return upstream.Response{Msg: m}, m.Unpack(r.wire)
 }

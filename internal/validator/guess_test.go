@@ -70,7 +70,7 @@ func TestGuessesAreThrifty(t *testing.T) {
 }
 
 func TestCachedWildcards(t *testing.T) {
-	reuse := func(d time.Duration) step { return func(r *rig) { r.config.Reuse = d } }
+	reuse := func(d time.Duration) step { return func(r *rig) { r.config.Reuse, r.config.Wildcards = d, true } }
 	ranges := func(want bool) step {
 		return expect("has ranges", want, func(r *rig) bool { return r.validator().Status().Ranges > 0 })
 	}

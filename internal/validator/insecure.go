@@ -7,6 +7,7 @@ import (
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
+	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
@@ -33,7 +34,7 @@ func insecureAuthority(name dnsname.Name, zone *trust.Cut, reply *upstream.Reply
 	for _, set := range reply.Authority {
 		proves := soa != nil && mayShow(zone, soa.Owner) && isDenialOf(set, soa.Owner)
 		refers := soa == nil && set.Type == dns.TypeNS && name.Within(set.Owner) && set.Owner.Within(zone.Name)
-		if proves || refers {
+		if (proves || refers) && len(kept) < limits.UncheckedSets {
 			kept = append(kept, set)
 		}
 	}
@@ -45,8 +46,11 @@ func insecureExpansion(answer *dnssec.RRset, zone *trust.Cut, reply *upstream.Re
 	at := slices.IndexFunc(answer.Sigs, func(sig dnssec.Signature) bool {
 		return int(sig.Labels) < answer.Owner.Labels() && answer.Owner.Within(sig.Signer) && mayShow(zone, sig.Signer)
 	})
+	if at < 0 {
+		return nil
+	}
 	for _, set := range reply.Authority {
-		if at >= 0 && isDenialOf(set, answer.Sigs[at].Signer) {
+		if len(kept) < limits.UncheckedSets && isDenialOf(set, answer.Sigs[at].Signer) {
 			kept = append(kept, set)
 		}
 	}
@@ -64,7 +68,7 @@ func isDenialOf(set *dnssec.RRset, zone dnsname.Name) bool {
 // insecureExtras keeps the targets' addresses that come with an unsigned
 // answer, where they are known to be unsigned too. Service discovery in private
 // zones relies on them. Signed extras are not worth their checks.
-func (j *judge) insecureExtras(data []*dnssec.RRset, reply *upstream.Reply) (kept []*dnssec.RRset) {
+func (j *judge) insecureExtras(data []*dnssec.RRset, reply *upstream.Reply, gap *trust.Gap) (kept []*dnssec.RRset) {
 	var targets map[dnsname.Name]bool
 	addTargets := func(set *dnssec.RRset) {
 		for _, rr := range set.Records {
@@ -84,11 +88,14 @@ func (j *judge) insecureExtras(data []*dnssec.RRset, reply *upstream.Reply) (kep
 		return nil
 	}
 	// An alias stands before what it leads to (RFC 9460 §4.1).
-	for _, set := range dnssec.Group(reply.Msg.Extra) {
+	extras := dnssec.Group(reply.Msg.Extra)
+	for _, set := range extras[:min(len(extras), limits.RRsetsPerName)] {
 		if !targets[set.Owner] || set.AtDelegation() {
 			continue
 		}
-		if zone := j.walker.Closest(dnssec.Home(set.Owner, set.Type)); zone != nil && zone.Kind == trust.Insecure {
+		// What another exemption lets in could outlive it.
+		zone := j.walker.Closest(dnssec.Home(set.Owner, set.Type))
+		if zone != nil && zone.Kind == trust.Insecure && (!zone.Gap.Configured || zone.Gap == gap) {
 			kept = append(kept, set)
 			addTargets(set)
 		}

@@ -14,20 +14,16 @@ import (
 
 // judge reads what a reply says about one name. It sends no question of the client's, and retries nothing.
 type judge struct {
-	question Question
-	walker   *trust.Walker
-	ranges   *aggressive.Cache // may be nil
+	question  Question
+	walker    *trust.Walker
+	ranges    *aggressive.Cache // may be nil
+	upstreams *upstream.Pool
+	// wildcards is set if their answers are reused too, and reusable while the reply that is read may add to the ranges.
+	wildcards, reusable bool
+	// secondOpinion is set while the evidence comes from another source than at first.
+	secondOpinion bool
 	// hasher pays for answers from the ranges, which must not spend what the real answer needs.
 	hasher dnssec.Checker
-}
-
-// read judges once more if cached keys took part in a failure, for they may have been replaced early.
-func (j *judge) read(name dnsname.Name, reply *upstream.Reply) (finding, *fault.Failure) {
-	found, failure := j.readName(name, reply)
-	if failure != nil && failure.Kind() == fault.Bogus && !j.walker.Met(failure) && j.walker.Doubt(dnssec.Home(name, j.question.Type), failure.Zone) {
-		return j.readName(name, reply)
-	}
-	return found, failure
 }
 
 // readName takes from a reply what settles name: a DNAME, data, a CNAME, or else a denial.
@@ -46,11 +42,11 @@ func (j *judge) readName(name dnsname.Name, reply *upstream.Reply) (finding, *fa
 	case len(data) > limits.RRsetsPerName:
 		return finding{}, fault.Spent(name, limits.RRsetsPerName, fault.RRsetsPerName)
 	case len(data) > 0 && j.question.Type == dns.TypeRRSIG:
-		return finding{answer: data, gap: &trust.Gap{Zone: name, Cause: "signatures are not themselves signed"}}, nil // RFC 4035 §2.2
+		return finding{answer: data, gap: &trust.Gap{Zone: name, Cause: "signatures are not themselves signed"}, signed: true}, nil // RFC 4035 §2.2
 	case len(data) > 0:
 		found, failure := j.readSets(reply, data)
 		if failure == nil && found.gap != nil {
-			found.additional = j.insecureExtras(data, reply)
+			found.additional = j.insecureExtras(data, reply, found.gap)
 		}
 		return found, failure
 	}
@@ -85,24 +81,34 @@ func (j *judge) readSets(reply *upstream.Reply, sets []*dnssec.RRset) (finding, 
 		if failure != nil {
 			return finding{}, failure
 		}
-		if found.weaken(v.gap); v.zone.Kind == trust.Insecure {
-			found.authority = appendSets(found.authority, insecureExpansion(set, v.zone, reply)...)
+		found.weaken(v.gap)
+		if v.zone.Kind == trust.Insecure {
+			if len(found.authority) == 0 {
+				found.authority = insecureExpansion(set, v.zone, reply)
+			}
 			continue
 		}
 		v.zone.Observe(reply)
-		if found.addProof(v.proof); v.encloser != "" && j.ranges != nil {
+		found.signed = true
+		found.addProof(v.proof)
+		if v.encloser != "" && j.wildcards && j.mayReuse(reply, v.zone, set.Owner) {
 			j.ranges.AddWildcard(rangesOf(v.zone), v.proof, set, v.encloser, j.walker.Now())
 		}
 	}
 	return found, nil
 }
 
-// speaksOf reports whether a reply to another name goes on to name, whose closest known zone
-// may be nil. One that stops short must be followed up.
-func (j *judge) speaksOf(reply *upstream.Reply, name dnsname.Name, zone *trust.Cut) bool {
-	if j.answersAt(reply, name) {
+// mayReuse reports whether what a reply proves about a name holds for other clients and names.
+func (j *judge) mayReuse(reply *upstream.Reply, zone *trust.Cut, name dnsname.Name) bool {
+	return j.ranges != nil && j.reusable && !reply.Tailored() && j.upstreams.Settles(zone.Name, name)
+}
+
+// speaksOf reports whether a reply to another name goes on to this one, or stops short of it.
+func (j *judge) speaksOf(reply *upstream.Reply, name dnsname.Name) bool {
+	if j.answersAt(reply, name) || reply.Msg.Rcode == dns.RcodeNameError {
 		return true
 	}
+	zone := j.walker.Closest(dnssec.Home(name, j.question.Type))
 	soa := reply.Authority.SOA(dnssec.Home(name, j.question.Type))
 	switch {
 	case soa == nil:
@@ -117,19 +123,6 @@ func (j *judge) speaksOf(reply *upstream.Reply, name dnsname.Name, zone *trust.C
 func (j *judge) answersAt(reply *upstream.Reply, name dnsname.Name) bool {
 	a := reply.Answer
 	return a.DNAME(name, dnsname.Root) != nil || a.Find(name, dns.TypeCNAME) != nil || a.Find(name, j.question.Type) != nil
-}
-
-// readRefusal passes an error on where nothing is lost by it.
-func (j *judge) readRefusal(name dnsname.Name, reply *upstream.Reply, afterInsecure bool) (finding, bool) {
-	switch first, rcode := name == j.question.Name, reply.Msg.Rcode; {
-	case reply.Answers() || rcode == dns.RcodeServerFailure:
-	case first && j.walker.Rule(name).Exempt != nil:
-		return finding{rcode: rcode, gap: j.walker.Rule(name).Exempt.Gap}, true
-	case !first && afterInsecure && rcode == dns.RcodeRefused:
-		// An unsigned alias that leads out of what the upstream serves: the client may follow it.
-		return finding{}, true
-	}
-	return finding{}, false
 }
 
 func rangesOf(zone *trust.Cut) aggressive.Zone {
@@ -148,7 +141,10 @@ func (j *judge) fromCache(name dnsname.Name, zone *trust.Cut) (finding, bool) {
 		return finding{}, false
 	}
 	cached, ok := j.ranges.Find(rangesOf(zone), name, q.Type, q.DO, &j.hasher, j.walker.Now())
-	found := finding{authority: cached.Authority, rcode: q.rcodeOf(cached.Fact)}
+	if !ok || !j.upstreams.Settles(zone.Name, name) {
+		return finding{}, false
+	}
+	found := finding{authority: cached.Authority, rcode: q.rcodeOf(cached.Fact), signed: true}
 	if set := cached.Set; set != nil {
 		found.answer = []*dnssec.RRset{set}
 		if set.Type == dns.TypeCNAME && dnssec.FollowsAliases(q.Type) {

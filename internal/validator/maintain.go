@@ -2,6 +2,7 @@ package validator
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -9,6 +10,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 )
 
@@ -25,6 +27,8 @@ type upkeep struct {
 	wake       chan struct{}
 	lastPoll   time.Time
 	anchorsDue map[dnsname.Name]time.Time
+	// outages are those that have been logged.
+	outages []trust.Outage
 }
 
 func newUpkeep() upkeep {
@@ -59,9 +63,12 @@ func (v *Validator) Maintain(ctx context.Context) {
 	u, now := &v.upkeep, v.config.Now()
 	if now.Sub(u.lastPoll).Abs() >= pollEvery {
 		u.lastPoll = now
-		if v.config.Anchors.Poll(); v.ranges != nil {
+		v.config.Anchors.Poll()
+		v.trust.MakeRoom(now)
+		if v.ranges != nil {
 			v.ranges.Sweep(now)
 		}
+		v.logOutages(now)
 	}
 	var jobs errgroup.Group
 	jobs.SetLimit(refreshers)
@@ -92,20 +99,51 @@ func (v *Validator) Maintain(ctx context.Context) {
 	}
 }
 
-func (v *Validator) refresh(ctx context.Context, name dnsname.Name) *trust.Cut {
-	r := v.newBackground(ctx, Question{})
+func (v *Validator) refresh(ctx context.Context, name dnsname.Name) (c *trust.Cut) {
+	r := v.newResolution(ctx, Question{}, true)
 	defer r.close()
-	return r.walker.Refresh(name)
+	r.insist(name, nil, func() *fault.Failure {
+		c = r.walker.Refresh(name)
+		return c.Failure
+	})
+	return c
+}
+
+// logOutages tells of each one once as it begins, and once as it ends.
+func (v *Validator) logOutages(now time.Time) {
+	lacks := func(list []trust.Outage, o trust.Outage) bool {
+		return !slices.ContainsFunc(list, func(other trust.Outage) bool { return other.Zone == o.Zone })
+	}
+	current, log := v.trust.Outages(now), v.config.Log
+	for _, o := range current {
+		if lacks(v.upkeep.outages, o) {
+			log.Warningf("%s", o.Describe(now))
+		}
+	}
+	for _, o := range v.upkeep.outages {
+		if lacks(current, o) {
+			log.Infof("No domain under %s fails or goes on by stale keys any more", o.Zone)
+		}
+	}
+	v.upkeep.outages = current
 }
 
 // Rehearse validates a question as if the exemptions that cover zone were not there (RFC 7646 §4).
-// The result has no records. No failure is remembered, and nothing is answered from cached ranges.
+// The result has no records. No failure is remembered, nothing is answered from cached ranges,
+// and the zone's names go only where they go while it is exempt.
 func (v *Validator) Rehearse(ctx context.Context, zone, name dnsname.Name, qtype uint16) Result {
-	r := v.newBackground(ctx, Question{Name: name, Type: qtype})
+	if v.Private(zone) {
+		return Result{} // its keys could only be had from upstreams that the Corefile keeps it from
+	}
+	r := v.newResolution(ctx, Question{Name: name, Type: qtype}, true)
 	defer r.close()
 	r.walker.Without(zone)
-	r.judge.ranges = nil
-	if failure := r.followAliases(); failure != nil {
+	r.judge.ranges, r.permissive, r.rehearsal = nil, false, true
+	failure := r.resolve()
+	switch {
+	case failure != nil && failure.Cause == fault.Stripped, failure == nil && r.out.asItCame && r.out.gap == nil:
+		return Result{}
+	case failure != nil:
 		return Result{State: stateOf(failure), Rcode: dns.RcodeServerFailure, Failure: failure}
 	}
 	return Result{State: r.out.state(), Rcode: r.out.rcode, Gap: r.out.gap}

@@ -22,11 +22,15 @@ func failDSBetween(last string, others ...edit) step {
 	})
 }
 
-func TestEveryUpstreamIsAskedPastAFailingLabel(t *testing.T) {
+func TestOnlyASourceThatHasSeenTheNameIsAskedPastAFailingLabel(t *testing.T) {
 	play(t, map[string]scenario{
+		"the first has": {
+			publish(testnet.Zone{Name: "a.b.example.com", Records: www}), warm, failDSBetween("b.example.com"), ask("www.a.b.example.com A", secureA),
+		},
 		"the first strips": {
 			publish(testnet.Zone{Name: "a.b.example.com", Records: www}), line(".", "bad", "good"), warm,
-			at("bad", failDSBetween("b.example.com", strip)), at("good", failDSBetween("b.example.com")), ask("www.a.b.example.com A", secureA),
+			at("bad", failDSBetween("b.example.com", strip)), at("good", failDSBetween("b.example.com")),
+			ask("www.a.b.example.com A", "indeterminate (22 b.example.com.)"), at("good", sawNo("a")),
 		},
 	})
 }
@@ -49,7 +53,7 @@ func TestASilentLabelFailsNothingWithoutAHint(t *testing.T) {
 	child := strings.Repeat("1.", 6) + "example.com"
 	play(t, map[string]scenario{
 		"on a busy line": {
-			publish(testnet.Zone{Name: "a.b.example.com", Records: www}), line(".", "one"), func(r *rig) { r.lines[0].MaxConcurrent = 7 }, warm,
+			publish(testnet.Zone{Name: "a.b.example.com", Records: www}), line(".", "one"), func(r *rig) { r.lines[0].Sources[0].Slots = make(chan struct{}, 2) }, warm,
 			at("one", onDS(dropped, "b.example.com"), delay(roundTrip)), ask("www.a.b.example.com A", secureA),
 		},
 		"with the cut beyond the labels asked ahead": {

@@ -29,12 +29,21 @@ func privateUnsigned(name string) step {
 	return private(testnet.Zone{Name: name, Unsigned: true, Records: www + "out CNAME www.example.com.\nbad CNAME www.badsig.com."})
 }
 
+// aliasOut makes out.internal an alias, whose reply has the target's address without a signature.
+func aliasOut(target string) step {
+	return tamper("out.internal A", answer(plain("out.internal. CNAME "+target+"\n"+target+" A 192.0.2.1")))
+}
+
 func TestExemptions(t *testing.T) {
 	scenarios := map[string]scenario{
 		"a bogus zone":      {exempt("badsig.com"), ask("www.badsig.com A", insecureA), sent(1), says("configured"), ask("www.example.com A", secureA)},
 		"an alias into one": {exempt("badsig.com"), ask("tobogus.example.com A", "insecure NOERROR CNAME A")},
 		"an alias out of one": {
-			privateUnsigned("internal"), ask("out.internal A", "insecure NOERROR CNAME A"), ask("bad.internal A", "bogus (6 badsig.com.)"),
+			aliasOut("www.example.com."), ask("out.internal A", "insecure NOERROR CNAME A"),
+			aliasOut("www.badsig.com."), ask("out.internal A", "bogus (6 badsig.com.)"),
+		},
+		"one that stops short is not followed": {
+			privateUnsigned("internal"), ask("out.internal A", "insecure NOERROR CNAME"), sent(1),
 		},
 		"its DS":            {exempt("badsig.com"), ask("badsig.com DS", "secure NOERROR DS")},
 		"a private DS":      {privateUnsigned("internal"), ask("internal DS", "insecure NOERROR")},
@@ -108,11 +117,11 @@ func TestServerForOneZone(t *testing.T) {
 		r.links["child"].SetSource(r.world.Only("example.com"))
 	}
 	noRoute := func(r *rig) {
-		r.intercept = func(request upstream.Request) error {
+		r.intercept = func(request upstream.Request) (*dns.Msg, error) {
 			if !dns.IsSubDomain("example.com.", request.Msg.Question[0].Name) {
-				return fmt.Errorf("test: %w", upstream.ErrNoRoute)
+				return nil, fmt.Errorf("test: %w", upstream.ErrNoRoute)
 			}
-			return nil
+			return nil, nil
 		}
 	}
 	play(t, map[string]scenario{

@@ -1,6 +1,7 @@
 package validator_test
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -166,6 +167,12 @@ func (h *hierarchy) sound(q validator.Question, result validator.Result, rogue s
 	if result.Failure != nil {
 		if result.Rcode != dns.RcodeServerFailure || len(result.Answer)+len(result.Authority) > 0 || result.State > validator.Bogus {
 			return fmt.Errorf("the failure %w has data", result.Failure)
+		}
+		return nil
+	}
+	if result.State == validator.Unchecked {
+		if speaks := result.Rcode == dns.RcodeSuccess || result.Rcode == dns.RcodeNameError; speaks || len(result.Answer)+len(result.Authority)+len(result.Additional) > 0 {
+			return errors.New("only a bare refusal may be passed on unchecked")
 		}
 		return nil
 	}

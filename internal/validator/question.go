@@ -1,11 +1,13 @@
 package validator
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
@@ -26,8 +28,24 @@ type Question struct {
 	// Options go upstream with the question.
 	Options []dns.EDNS0
 	Client  upstream.Client
+	// Query, unless nil, is the client's own message.
+	Query *dns.Msg
 	// Trace, if set, is told each step of the validation.
 	Trace func(trust.Step)
+}
+
+// query is the question as it came.
+func (q *Question) query() *dns.Msg {
+	if q.Query != nil {
+		return q.Query
+	}
+	m := edns.Query(cmp.Or(q.Text, q.Name.String()), q.Type, q.Options...)
+	m.IsEdns0().SetDo(q.DO)
+	m.CheckingDisabled, m.RecursionDesired = q.CD, !q.NoRecursion
+	if q.NoEDNS {
+		m.Extra = nil
+	}
+	return m
 }
 
 // State is one of the four of RFC 4035 §4.3, or the lack of one. The zero value is not secure.
@@ -42,8 +60,8 @@ const (
 	Insecure
 	// Secure data has an unbroken chain from a trust anchor.
 	Secure
-	// Unchecked data is passed on as it came: for a client that set CD, or under
-	// Permissive where only a later reply validated.
+	// Unchecked data is passed on as it came: a refusal, a truncated reply, the reply to a
+	// client that set CD, or one under Permissive where only a later reply validated.
 	Unchecked
 )
 
@@ -56,15 +74,14 @@ type Result struct {
 	State                         State
 	Rcode                         int
 	Answer, Authority, Additional []dns.RR
-	// Options are the upstream's, without those that concern only that hop.
+	// Options are the upstream's.
 	Options []dns.EDNS0
-	// Labels is the metadata that the exchange with the upstream left.
-	Labels map[string]func() string
 	// SignatureLife is how long a secure result's signatures still hold.
 	SignatureLife time.Duration
 
-	// Verbatim is set if the records are the upstream's as they came.
+	// Verbatim is set if the records are the upstream's as they came, and Header is then its own.
 	Verbatim bool
+	Header   dns.MsgHdr
 	// Exempt lists the names whose records were let in only because the operator exempts them.
 	Exempt []dnsname.Name
 

@@ -14,7 +14,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
-// resolution is the work for one question. Read it from run downwards.
+// resolution is the way of one question. Read it from run downwards. hearing.go judges each name on the way.
 type resolution struct {
 	v       *Validator
 	judge   judge
@@ -22,45 +22,41 @@ type resolution struct {
 	session upstream.Session
 	walker  trust.Walker
 
-	out finding
-	// asked is the attempts at the client's own question.
-	asked *upstream.Attempts
-	// last is the latest reply, and lastName the name that it was asked about.
-	last     *upstream.Reply
-	lastName dnsname.Name
-	// bare is set if the last reply was asked for without DO.
-	bare bool
+	permissive bool
+	// rehearsal is set if the name is exempt, and judged all the same.
+	rehearsal bool
+
+	// asked is the client's question, and first the reply that the client would have had without us.
+	asked upstream.Question
+	first *upstream.Reply
+	// untouched is that reply's message before any check, where the client is to get it whatever it is worth.
+	untouched *dns.Msg
+	// reply speaks of the name at hand. It is the first one, unless an alias had to be followed or signatures asked for.
+	reply *upstream.Reply
+	// signedCopy is the latest one that has settled a name.
+	signedCopy *upstream.Reply
+	out        finding
 	// outOfTime is set if the time ran out while keys were on their way.
 	outOfTime bool
 }
 
-func (v *Validator) newResolution(ctx context.Context, question Question) *resolution {
-	r := v.blankResolution()
-	r.session = v.upstreams.Session(question.Client, &r.budget)
-	r.start(ctx, question, false)
-	return r
-}
-
-// newBackground is a resolution that no client waits for.
-func (v *Validator) newBackground(ctx context.Context, question Question) *resolution {
-	r := v.blankResolution()
-	r.session = v.upstreams.Background(&r.budget)
-	r.start(ctx, question, true)
-	return r
-}
-
-func (v *Validator) blankResolution() *resolution {
-	if r, ok := v.blanks.Get().(*resolution); ok {
-		return r
+// newResolution takes the zero Question for background work.
+func (v *Validator) newResolution(ctx context.Context, question Question, background bool) *resolution {
+	r, ok := v.blanks.Get().(*resolution)
+	if !ok {
+		r = &resolution{v: v}
 	}
-	return &resolution{v: v}
-}
-
-func (r *resolution) start(ctx context.Context, question Question, background bool) {
-	r.budget.Start(ctx, r.v.turns, r.v.trust.Memo())
-	r.walker.Start(r.v.trust, &r.session, &r.budget, background)
+	r.permissive = v.config.Permissive
+	r.budget.Start(ctx, v.turns, v.trust.Memo())
+	if question.Signal {
+		r.session.Start(v.upstreams, &r.budget, upstream.Client{}, "")
+	} else {
+		r.session.Start(v.upstreams, &r.budget, question.Client, question.Name)
+	}
+	r.walker.Start(v.trust, &r.session, &r.budget, background)
 	r.walker.Trace = question.Trace
-	r.judge = judge{question: question, walker: &r.walker, ranges: r.v.ranges}
+	r.judge = judge{question: question, walker: &r.walker, ranges: v.ranges, upstreams: v.upstreams, wildcards: v.config.Wildcards}
+	return r
 }
 
 // close wipes the resolution for another question. Flights that are still on their way never look at it.
@@ -79,147 +75,169 @@ func (r *resolution) overtime(ctx context.Context) {
 	defer r.v.late.Add(-1)
 	defer r.close()
 	r.budget.Overtime(ctx)
-	r.walker.Finish(r.last, r.lastName, r.judge.question.Type)
+	r.walker.Finish(r.reply, r.judge.question.Name, r.judge.question.Type)
 }
 
 func (r *resolution) run() Result {
 	q := &r.judge.question
-	if q.CD {
+	switch {
+	case q.Signal:
+		return r.signal()
+	case q.CD:
 		return r.unchecked()
 	}
-	key, point := questionKey{q.Name, q.Type}, r.walker.Rule(dnssec.Home(q.Name, q.Type)).Point
+	key, point := keyOf(q), r.walker.Rule(dnssec.Home(q.Name, q.Type)).Point
 	if known := r.v.failures.get(key, point, r.walker.Now()); known != nil {
 		return r.remembered(known)
 	}
-	failure := r.followAliases()
+	failure := r.resolve()
 	if failure == nil {
 		r.v.failures.forget(key)
 		return r.succeeded()
 	}
-	r.outOfTime = failure.Cause == fault.TimeUp && r.last != nil && q.Trace == nil
+	r.outOfTime = failure.Cause == fault.TimeUp && r.reply != nil && q.Trace == nil
 	if point != nil && r.concernsOthers(failure) {
-		r.v.failures.remember(key, point, failure, r.last.Options(), r.v.config.Now())
+		r.v.failures.remember(key, point, failure, optionsOf(r.first), r.v.config.Now())
 	}
 	return r.failed(failure)
 }
 
-// concernsOthers reports whether a failure says something about the name, and not only about this query.
+// concernsOthers reports whether a failure says something about the question, and not only about this query.
 func (r *resolution) concernsOthers(failure *fault.Failure) bool {
-	q := &r.judge.question
-	switch {
-	case r.outOfTime, r.budget.Context().Err() != nil, q.NoRecursion:
-		return false
-	case failure.Cause == fault.Overloaded, failure.Cause == fault.Congested:
-		return false
-	}
-	// The client's own options may be what goes unanswered.
-	return failure.Kind() == fault.Bogus || r.last != nil || len(q.Options) == 0
+	abandoned := r.outOfTime || r.budget.Context().Err() != nil
+	// A budget that is shared may have been spent by other look-ups.
+	crowdedOut := failure.Kind() == fault.Exhausted && (failure.Cause != fault.OverBudget || r.budget.Joined())
+	return !abandoned && !crowdedOut && !r.judge.question.NoRecursion
 }
 
-// followAliases settles the question's name and each that it leads to, and collects what belongs to them in r.out.
-func (r *resolution) followAliases() *fault.Failure {
-	name := r.judge.question.Name
-	for range limits.AliasLinks + 1 {
-		found, failure := r.settle(name)
+// resolve collects the answer in r.out: from the cached ranges, or else by asking.
+func (r *resolution) resolve() *fault.Failure {
+	q := &r.judge.question
+	zone := r.walker.Closest(dnssec.Home(q.Name, q.Type))
+	if found, ok := r.judge.fromCache(q.Name, zone); ok {
+		r.out.add(found)
+		return r.followAliases(found.next)
+	}
+	if failure := r.ask(zone); failure != nil {
+		return failure
+	}
+	switch {
+	case r.first.Msg.Truncated, zone.Exempt() && r.first.Answers() && r.judge.readExempt(r.first, &r.out):
+		r.out.asItCame = true // after truncation, the client asks again
+		return nil
+	case r.first.Answers():
+		return r.followAliases(q.Name)
+	}
+	return r.readError(zone.Exempt())
+}
+
+// ask sends the client's question, and beside it what its verdict will probably need. The zone is the closest that we know.
+func (r *resolution) ask(zone *trust.Cut) (failure *fault.Failure) {
+	q, permissive := &r.judge.question, r.permissive
+	home := dnssec.Home(q.Name, q.Type)
+	r.asked = r.questionAbout(q.Name, zone)
+	r.asked.Text, r.asked.Stays = q.Text, zone.Exempt() || r.rehearsal || q.Type == dns.TypeDS && r.walker.Rule(q.Name).Exempt != nil
+	sent := &r.asked
+	if permissive || zone.Exempt() {
+		sent = new(r.asked)
+		sent.AsItCame, sent.Once = q.query(), permissive
+	}
+	switch {
+	case !r.session.Chains(sent):
+		r.walker.Guess(home, zone)
+	case zone == nil:
+		r.walker.FetchTrustPoint(home)
+	}
+	if !zone.Exempt() && r.session.ExpectsStripping() {
+		r.walker.Anticipate(&r.asked, zone)
+	}
+	if r.first, failure = r.session.Ask(sent); failure != nil {
+		return failure
+	}
+	r.reply = r.first
+	if permissive {
+		r.untouched = r.first.Msg.Copy()
+		r.budget.Hurry(limits.PermissiveDelay)
+	}
+	return nil
+}
+
+// questionAbout is the client's question, or the same about an alias's target.
+func (r *resolution) questionAbout(name dnsname.Name, zone *trust.Cut) upstream.Question {
+	q := &r.judge.question
+	asked := upstream.Question{Name: name, Type: q.Type}
+	if q.Type == dns.TypeDNSKEY {
+		asked = r.walker.KeyQuestion(name)
+	}
+	asked.Options, asked.NoRecursion = q.Options, q.NoRecursion
+	switch {
+	case zone == nil:
+		asked.TrustPoint = r.walker.Rule(dnssec.Home(name, q.Type)).Point.Zone
+	case zone.Kind == trust.Secure:
+		asked.TrustPoint, asked.Large = zone.Name, asked.Large || zone.Large() // RFC 7901 §5.2
+	}
+	return asked
+}
+
+// readError takes a first reply that speaks about the server. A refusal is the answer, and SERVFAIL a failure.
+func (r *resolution) readError(exempt bool) *fault.Failure {
+	name, failure := r.judge.question.Name, r.first.Failure(&r.asked)
+	switch {
+	case exempt:
+	case r.first.PassedOn && r.followAliases(name) == nil:
+		return nil // the earlier line's signed denial stands, since the later one has nothing
+	case r.permissive && failure.Rcode == dns.RcodeServerFailure:
+		// Enforcing would ask with CD, and so learn the real cause.
+		if reply, _ := r.session.Again(&r.asked, r.first); reply != nil {
+			r.reply = reply
+			return r.followAliases(name)
+		}
+	}
+	if failure.Rcode == dns.RcodeServerFailure {
+		return failure
+	}
+	r.out = finding{asItCame: true, gap: r.walker.Rule(name).Exempt.GapIfAny()}
+	return nil
+}
+
+// followAliases settles a name, if there is one, and each that it leads to.
+func (r *resolution) followAliases(name dnsname.Name) *fault.Failure {
+	for links := 0; name != ""; links++ {
+		if links > limits.AliasLinks {
+			return fault.Spent(r.judge.question.Name, limits.AliasLinks, fault.AliasLinks)
+		}
+		found, failure := r.settle(name, len(r.out.answer) > 0)
 		if failure != nil {
 			return failure
 		}
 		if found.gap != nil && found.gap.Configured {
 			r.out.exempt = append(r.out.exempt, name)
 		}
-		if r.out.add(found); found.next == "" {
-			return nil
-		}
+		r.out.add(found)
 		name = found.next
 	}
-	return fault.Spent(r.judge.question.Name, limits.AliasLinks, fault.AliasLinks)
+	return nil
 }
 
-// settle finds the truth about one name: in the reply at hand if that goes on
-// this far, or else in the cache of ranges, or else by asking.
-func (r *resolution) settle(name dnsname.Name) (finding, *fault.Failure) {
-	home := dnssec.Home(name, r.judge.question.Type)
-	zone := r.walker.Closest(home)
-	if r.last != nil && r.judge.speaksOf(r.last, name, zone) && (!r.bare || zone != nil && zone.Kind == trust.Insecure) {
-		if found, failure := r.judge.read(name, r.last); failure == nil || failure.Kind() == fault.Exhausted && failure.Cause != fault.OverBudget {
-			return found, failure
-		}
-		zone = r.walker.Closest(home) // reading may have found a closer one
-	} else if found, ok := r.judge.fromCache(name, zone); ok {
-		return found, nil
+// settle finds the truth about one name of the answer.
+func (r *resolution) settle(name dnsname.Name, isTarget bool) (finding, *fault.Failure) {
+	h := hearing{resolution: r, name: name, isTarget: isTarget}
+	if !isTarget || r.reply != nil && r.judge.speaksOf(r.reply, name) {
+		return h.hold()
 	}
-	return r.judgeAttempts(name, r.ask(name, zone))
+	// The alias stops short. Where it is unsigned, its upstream may mean that, and nothing is gained by going on.
+	if r.out.gap != nil && r.signedCopy == nil && r.reply != nil {
+		return finding{}, nil
+	}
+	var failure *fault.Failure
+	if r.reply, failure = r.follow(name); failure != nil {
+		return finding{}, failure
+	}
+	return h.hold()
 }
 
-// judgeAttempts reads one reply after another, until one settles the name.
-func (r *resolution) judgeAttempts(name dnsname.Name, attempts *upstream.Attempts) (finding, *fault.Failure) {
-	for attempts.Next() {
-		reply := r.take(name, attempts.Reply())
-		found, failure := r.judge.read(name, reply)
-		switch {
-		case failure == nil:
-			attempts.Accept()
-			return found, nil
-		case r.walker.Met(failure) && reply.Signed():
-			attempts.Pass(failure) // the keys have had their own attempts
-		default:
-			attempts.Reject(failure)
-		}
-	}
-	for reply, failure := range attempts.SecondOpinions() {
-		if r.walker.Reconsider(dnssec.Home(name, r.judge.question.Type), failure) {
-			if found, failure := r.judge.readName(name, r.take(name, reply)); failure == nil {
-				return found, nil
-			}
-		}
-	}
-	if reply := attempts.Last(); reply != nil {
-		if found, ok := r.judge.readRefusal(name, r.take(name, reply), r.out.gap != nil); ok {
-			return found, nil
-		}
-	}
-	return finding{}, attempts.Failure()
-}
-
-// ask sends the client's question, or its follow-up at an alias's target. The zone is the closest that we know.
-func (r *resolution) ask(name dnsname.Name, zone *trust.Cut) *upstream.Attempts {
-	q := &r.judge.question
-	home := dnssec.Home(name, q.Type)
-	asked := upstream.Question{Name: name, Type: q.Type}
-	if q.Type == dns.TypeDNSKEY {
-		asked = r.walker.KeyQuestion(name)
-	}
-	asked.Options, asked.CD, asked.NoRecursion = q.Options, q.CD, q.NoRecursion
-	if name == q.Name {
-		asked.Text = q.Text
-	}
-	switch {
-	case zone == nil:
-		asked.TrustPoint = r.walker.Rule(home).Point.Zone
-	case zone.Kind == trust.Secure:
-		asked.TrustPoint, asked.Large = zone.Name, asked.Large || zone.Large() // RFC 7901 §5.2
-	case zone.Kind == trust.Insecure && zone.Gap.Exempt:
-		// An old server may choke on EDNS in any way, and we need nothing of it.
-		asked.Exempt, asked.NoEDNS = true, q.NoEDNS
-	}
-	attempts := r.session.Ask(asked)
-	switch r.bare = asked.NoEDNS; {
-	case q.CD || attempts.Stopped():
-	case !attempts.Chained():
-		r.walker.Guess(home, zone)
-	case zone == nil:
-		r.walker.FetchTrustPoint(home)
-	}
-	if r.asked == nil {
-		if r.asked = attempts; r.v.config.Permissive {
-			attempts.HurryAfterReply(limits.PermissiveDelay)
-		}
-	}
-	return attempts
-}
-
-func (r *resolution) take(name dnsname.Name, reply *upstream.Reply) *upstream.Reply {
-	r.last, r.lastName = reply, name
-	r.walker.Expect(reply, name, r.judge.question.Type)
-	return reply
+// follow asks about an alias's target as the client would.
+func (r *resolution) follow(target dnsname.Name) (*upstream.Reply, *fault.Failure) {
+	zone := r.walker.Closest(dnssec.Home(target, r.judge.question.Type))
+	return r.session.Follow(new(r.questionAbout(target, zone)))
 }

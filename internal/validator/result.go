@@ -8,45 +8,39 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
+	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
 // succeeded is the result once every name is settled.
 func (r *resolution) succeeded() Result {
-	if reply := r.overruled(); reply != nil {
-		return r.asReceived(reply, Unchecked)
-	}
 	out, q := &r.out, &r.judge.question
-	result := Result{State: out.state(), Rcode: out.rcode, Gap: out.gap, Exempt: out.exempt, Options: r.last.Options()}
-	if r.last != nil {
-		result.Labels = r.last.Labels
+	switch {
+	case r.untouched != nil:
+		return r.permissiveResult()
+	case out.asItCame, r.asked.Stays && q.Type != dns.TypeDS && !out.signed && r.reply == r.first:
+		return r.exemptResult()
 	}
+	result := Result{State: out.state(), Rcode: out.rcode, Gap: out.gap, Exempt: out.exempt, Options: optionsOf(r.first)}
 	if out.gap == nil {
 		result.SignatureLife = r.walker.Life(out.answer, out.authority)
-	} else {
-		out.endWithExemptions(r.walker.Now())
+	} else if ttl, ends := out.exemptTTL(r.walker.Now()); ends {
+		for _, set := range slices.Concat(out.answer, out.authority, out.additional) {
+			set.CapTTL(ttl)
+		}
 	}
 	result.Answer, result.Authority, result.Additional = q.records(out.answer, true), q.records(out.authority, false), q.records(out.additional, false)
 	return result
 }
 
-// overruled returns the reply that a permissive validator must give although it has found a better one, or nil.
-// A validating upstream's refusal gives way only to secure data or to an exemption.
-func (r *resolution) overruled() *upstream.Reply {
-	if !r.v.config.Permissive || r.asked == nil {
+// optionsOf returns those of a reply, which may be nil, that still hold once we have chosen its records.
+func optionsOf(reply *upstream.Reply) []dns.EDNS0 {
+	if reply == nil {
 		return nil
 	}
-	reply, gap := r.asked.Unaided(), r.out.gap
-	switch {
-	case reply == nil:
-		return nil
-	case !reply.Answers() && (gap == nil || gap.Exempt || !r.asked.NeededCD()):
-		return nil
-	case reply.Answers() && reply == r.asked.Accepted() && reply == r.last:
-		return nil
-	}
-	return reply
+	const typesAnswered = 21 // RFC 10029
+	return edns.Without(edns.Options(reply.Msg), edns.CodeChain, edns.CodeKeyTag, typesAnswered, dns.EDNS0PADDING, dns.EDNS0TCPKEEPALIVE)
 }
 
 func stateOf(failure *fault.Failure) State {
@@ -57,68 +51,34 @@ func stateOf(failure *fault.Failure) State {
 }
 
 func (r *resolution) failed(failure *fault.Failure) Result {
-	state := stateOf(failure)
-	result := Result{State: state, Rcode: dns.RcodeServerFailure, Options: r.last.Options()}
+	result := Result{State: stateOf(failure), Rcode: dns.RcodeServerFailure, Options: optionsOf(r.first)}
 	switch q := &r.judge.question; {
-	case r.last == nil:
+	case r.first == nil:
 		result.Rejected = failure.Cause == fault.Overloaded
-	case r.v.config.Permissive && r.asked != nil && r.asked.Unaided() != nil:
-		result = r.asReceived(r.asked.Unaided(), state)
-	case q.NoRecursion && len(r.last.Answer) == 0 && r.last.Authority.SOA(r.lastName) == nil:
+	case r.untouched != nil:
+		result = verbatim(r.untouched, result.State)
+	case q.NoRecursion && len(r.first.Answer) == 0 && r.first.Authority.SOA(q.Name) == nil:
 		// The upstream has nothing cached. A cache would keep a SERVFAIL for clients that do want recursion.
 		result.Rcode = dns.RcodeRefused
 	}
-	if result.Failure = failure; r.last != nil && result.Labels == nil {
-		result.Labels = r.last.Labels
-	}
+	result.Failure = failure
 	return result
 }
 
-// remembered is the result for a question that has just failed.
+// remembered is the result for a question that has just failed. Under permissive the client still gets the upstream's reply.
 func (r *resolution) remembered(known *failedQuestion) Result {
-	if r.v.config.Permissive {
-		r.askOnce()
-	}
-	result := r.failed(known.failure)
-	if r.last == nil {
+	if !r.permissive {
+		result := r.failed(known.failure)
 		result.Options = known.options
+		return result
 	}
-	return result
-}
-
-// askOnce gets the reply that the client would get without us.
-func (r *resolution) askOnce() {
 	q := &r.judge.question
-	r.asked = r.session.Ask(upstream.Question{Name: q.Name, Text: q.Text, Type: q.Type, Options: q.Options, NoRecursion: q.NoRecursion})
-	r.asked.HurryAfterReply(0)
-	r.asked.Next()
-	r.last, r.lastName = r.asked.Unaided(), q.Name
-}
-
-// unchecked is the result for a client that has set CD.
-func (r *resolution) unchecked() Result {
-	q := &r.judge.question
-	attempts := r.ask(q.Name, r.walker.Closest(dnssec.Home(q.Name, q.Type)))
-	if attempts.Next() {
-		attempts.AcceptUnchecked()
-		return r.asReceived(attempts.Reply(), Unchecked)
+	reply, failure := r.session.Ask(&upstream.Question{Name: q.Name, Type: q.Type, AsItCame: q.query(), Once: true})
+	if failure != nil {
+		return r.failed(failure)
 	}
-	if reply := attempts.Last(); reply != nil {
-		return r.asReceived(reply, Unchecked)
-	}
-	return r.failed(attempts.Failure())
-}
-
-// asReceived is an upstream's reply, for a client that is to get it whatever it is worth.
-func (r *resolution) asReceived(reply *upstream.Reply, state State) Result {
-	q := &r.judge.question
-	// Overtime may still be checking the reply's own records.
-	copies := func(records []dns.RR) []dns.RR { return (&dns.Msg{Answer: records}).Copy().Answer }
-	return Result{
-		State: state, Rcode: q.rcodeReceived(reply), Options: reply.Options(), Labels: reply.Labels,
-		Answer: q.wanted(copies(reply.Msg.Answer), true), Authority: q.wanted(copies(reply.PlainAuthority()), false),
-		Additional: q.wanted(copies(reply.Msg.Extra), false),
-	}
+	r.first, r.untouched = reply, reply.Msg
+	return r.failed(known.failure)
 }
 
 func (q *Question) records(sets []*dnssec.RRset, isAnswer bool) (records []dns.RR) {

@@ -65,12 +65,13 @@ type rig struct {
 	config    validator.Config
 	validator func() *validator.Validator
 
-	// lines and links stand in for the one link, if they are set. The links are by address.
+	// lines stand in for the one link, if they are set. Their links are by address.
 	lines []upstream.Line
 	links map[string]*testnet.Link
 
-	// intercept may fail a query before it reaches the link.
-	intercept func(upstream.Request) error
+	readTimeout time.Duration
+	// intercept may answer or fail a query before it reaches the link.
+	intercept func(upstream.Request) (*dns.Msg, error)
 
 	// Of the last question:
 	result validator.Result
@@ -79,7 +80,7 @@ type rig struct {
 }
 
 func newRig(t fataler, world *testnet.World) *rig {
-	r := &rig{t: t, world: world, link: testnet.NewLink(world)}
+	r := &rig{t: t, world: world, link: testnet.NewLink(world), readTimeout: readTimeout}
 	r.config = validator.Config{
 		Exchanger: r, Log: &r.log, Now: time.Now, Anchors: anchor.NewStore(anchor.Reader{Now: time.Now}, &r.log),
 		CountChecks: func(n int) { r.checks.Add(int64(n)) },
@@ -89,31 +90,6 @@ func newRig(t fataler, world *testnet.World) *rig {
 		return validator.New(r.config)
 	})
 	return r
-}
-
-func (r *rig) Lines() []upstream.Line {
-	if r.lines != nil {
-		return r.lines
-	}
-	return []upstream.Line{{Servers: []upstream.Server{{Addr: "link", Datagrams: true}}}}
-}
-
-// readTimeout is that of forward.
-const readTimeout = 2 * time.Second
-
-func (r *rig) Exchange(ctx context.Context, request upstream.Request) (upstream.Response, error) {
-	if r.intercept != nil {
-		if err := r.intercept(request); err != nil {
-			return upstream.Response{}, err
-		}
-	}
-	if r.lines != nil {
-		return r.forward(ctx, request)
-	}
-	ctx, cancel := context.WithTimeout(ctx, 2*readTimeout)
-	defer cancel()
-	m, err := r.link.Exchange(ctx, request.Msg, request.Stream)
-	return upstream.Response{Msg: m}, err
 }
 
 func (r *rig) failf(format string, args ...any) {

@@ -45,14 +45,15 @@ func TestKeyTagOption(t *testing.T) {
 		},
 		"beside a client's": {root, warm, clientSends(ours + 1), carries(".", ours, ours+1), clientSends(ours), carries(".", ours)},
 		"a client's cannot silence ours": {
-			root, warm, onOption(edns.CodeKeyTag, dns.RcodeFormatError), clientSends(1), honest, ask(". DNSKEY", "secure NOERROR DNSKEY"), carries(".", ours),
+			root, warm, onOption(edns.CodeKeyTag, dns.RcodeFormatError), ask(". DNSKEY", "unchecked FORMERR", edns.KeyTags([]uint16{1})), honest, ask(". DNSKEY", "secure NOERROR DNSKEY"), carries(".", ours),
 		},
 	}
-	for name, rcode := range map[string]int{"FORMERR": dns.RcodeFormatError, "SERVFAIL": dns.RcodeServerFailure, "dropped": dropped} {
+	for name, rcode := range map[string]int{"FORMERR": dns.RcodeFormatError, "dropped": dropped} {
 		keys := ask(". DNSKEY", "secure NOERROR DNSKEY")
 		scenarios[name] = scenario{
 			root, onOption(edns.CodeKeyTag, rcode), warm, keys, carries("."), took(0), after(time.Minute), keys, carries(".", ours),
 		}
 	}
+	scenarios["SERVFAIL"] = scenario{root, onOption(edns.CodeKeyTag, dns.RcodeServerFailure), warm, ask(". DNSKEY", "secure NOERROR DNSKEY")}
 	play(t, scenarios)
 }

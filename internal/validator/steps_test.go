@@ -18,8 +18,9 @@ import (
 
 // Steps that set the validator up.
 
-func aggressive(r *rig) { r.config.Reuse = limits.DenialTTL }
+func aggressive(r *rig) { r.config.Reuse, r.config.Wildcards = limits.DenialTTL, true }
 func guessing(r *rig)   { r.config.Guess = true }
+func patient(r *rig)    { r.readTimeout = 2 * readTimeout }
 func permissive(r *rig) { r.config.Permissive = true }
 
 func anchored(zone string) step {
@@ -259,4 +260,11 @@ func checked(want int64) step {
 
 func logged(text string, want int) step {
 	return expect("log lines with "+text, want, func(r *rig) int { return len(r.log.Lines(text)) })
+}
+
+// sawNo requires that no query of the last action had any of the labels.
+func sawNo(labels ...string) step {
+	return sentWhere("with "+strings.Join(labels, " or "), 0, func(q testnet.Query) bool {
+		return slices.ContainsFunc(dns.SplitDomainName(q.Name), func(label string) bool { return slices.Contains(labels, label) })
+	})
 }

@@ -161,13 +161,14 @@ func TestWhatWeCannotJudgeArrives(t *testing.T) {
 		"two exempt ones":     {two("internal"), ask("two.internal A", "insecure NOERROR CNAME A"), records(3)},
 		"which cannot deny a signed name": {
 			tamper("two.internal A", answer(plain("two.internal. CNAME missing.example.com.\ntwo.internal. CNAME www.example.com."))),
-			ask("two.internal A", "insecure NXDOMAIN CNAME"), records(1),
+			ask("two.internal A", "insecure NOERROR CNAME"), authority(""),
 		},
-		"NOTIMP to EDNS":  {oldServer(dns.RcodeNotImplemented), ask("db.internal A", insecureA), ask("db.internal A +noedns +nodo", insecureA), sent(1)},
-		"FORMERR to EDNS": {oldServer(dns.RcodeFormatError), ask("db.internal A", insecureA)},
+		"NOTIMP to EDNS":  {oldServer(dns.RcodeNotImplemented), ask("db.internal A", "insecure NOTIMP"), sent(1), ask("db.internal A +noedns +nodo", insecureA), sent(1)},
+		"FORMERR to EDNS": {oldServer(dns.RcodeFormatError), ask("db.internal A", "insecure FORMERR")},
 		"silence to EDNS": {oldServer(dropped), ask("db.internal A +noedns +nodo", insecureA), took(0)},
 		"an alias out of such a zone is still checked": {
-			privateUnsigned("internal"), ask("out.internal A +noedns +nodo", "insecure NOERROR CNAME A"), ask("bad.internal A +noedns +nodo", "bogus (6 badsig.com.)"),
+			aliasOut("www.example.com."), ask("out.internal A +noedns +nodo", "insecure NOERROR CNAME A"), sentFor("out.internal", 1),
+			aliasOut("www.badsig.com."), ask("out.internal A +noedns +nodo", "bogus (6 badsig.com.)"),
 		},
 		"the addresses of a service": {
 			service("1 .", "www.unsigned.com. A 192.0.2.1"), ask("www.unsigned.com HTTPS", "insecure NOERROR HTTPS"), additional("A"),

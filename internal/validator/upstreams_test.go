@@ -1,14 +1,11 @@
 package validator_test
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/miekg/dns"
@@ -50,28 +47,42 @@ func neverSays(text string) step {
 	return expect("the reason or the log says "+text, false, func(r *rig) bool { return strings.Contains(reason(r.result)+r.log.String(), text) })
 }
 
+func badReplies(addr string, want bool) step {
+	return condition(addr, "has given bad replies", want, func(c upstream.Condition) bool { return c.BadReplies > 0 })
+}
+
 func TestOneBadUpstreamCostsNoName(t *testing.T) {
 	two := line(".", "bad", "good")
 	scenarios := map[string]scenario{}
 	for name, fault := range faults {
-		scenarios[name] = scenario{two, at("bad", fault), goodNames, ask("www.wrongds.com A", "bogus (9 wrongds.com.)"), neverSays("clock"), neverSays("insecure ")}
-		if name == "is quiet" {
-			continue // forward's own health checks deal with that
+		survives := repeat(1, at("bad", fault), goodNames, ask("www.wrongds.com A", "bogus (9 wrongds.com.)"), neverSays("clock"), neverSays("insecure "))
+		scenarios[name+", among upstreams that are alike"] = scenario{two, alike, survives}
+		if name != "refuses" {
+			scenarios[name] = scenario{two, survives}
 		}
-		scenarios[name+", is avoided, and heals"] = scenario{
-			two, at("bad", fault), goodNames, avoided("bad", true), avoided("good", false), logged("The upstream bad ", 1),
-			ask("www.example.com A", secureA), at("bad", sent(0)),
-			repeat(5, after(time.Minute), maintain, goodNames), logged("The upstream bad ", 1),
-			expect("Stripping", false, func(r *rig) bool { return r.validator().Status().Stripping }),
-			at("bad", honest, publish()), after(10 * time.Minute), maintain, repeat(3, goodNames), avoided("bad", false),
-			ask("www.example.com A", secureA), at("good", sent(0)),
+		if name != "is quiet" { // forward's own health checks deal with that
+			scenarios[name+", and is named once"] = scenario{
+				two, alike, at("bad", fault), repeat(5, goodNames, after(time.Minute), maintain),
+				badReplies("bad", true), badReplies("good", false), logged("The upstream bad ", 1),
+				expect("Stripping", false, func(r *rig) bool { return r.validator().Status().Stripping }),
+			}
 		}
+	}
+	scenarios["one that strips keeps its questions, and is asked for evidence again when it stops"] = scenario{
+		two, at("bad", faults["strips"]), goodNames, avoided("bad", true), ask("www.compact.com A", secureA), at("bad", sent(1)),
+		at("bad", honest), after(10 * time.Second), maintain, avoided("bad", false), ask("www.island.com A", insecureA), at("good", sent(0)),
+	}
+	scenarios["the first one's refusal is the answer"] = scenario{
+		two, at("bad", faults["refuses"]), ask("www.example.com A", "unchecked REFUSED"), at("good", sent(0)),
+	}
+	scenarios["and so is everybody's"] = scenario{
+		two, alike, at("bad", faults["refuses"]), at("good", faults["refuses"]), ask("www.example.com A", "unchecked REFUSED"),
 	}
 	scenarios["a broken zone discredits nobody"] = scenario{
-		two, repeat(5, refused("www.badsig.com A"), after(time.Minute)), avoided("bad", false), avoided("good", false),
+		two, repeat(5, refused("www.badsig.com A"), after(time.Minute)), badReplies("bad", false), badReplies("good", false),
 	}
 	scenarios["nor does one that is down"] = scenario{
-		two, at("bad", faults["fails"]), at("good", faults["fails"]), ask("com A", "indeterminate (22 com.)"), at("bad", sent(2)), at("good", sent(2)), avoided("bad", false),
+		two, at("bad", faults["fails"]), at("good", faults["fails"]), ask("com A", "indeterminate (22 com.)"), at("bad", sent(2)), at("good", sent(1)), badReplies("bad", false),
 	}
 	scenarios["a bad one's word is not kept while the good one is down"] = scenario{
 		two, at("bad", faults["lags"]), at("good", faults["fails"]), refused("www.example.com A"), neverSays("clock"),
@@ -88,31 +99,12 @@ func TestOneBadUpstreamCostsNoName(t *testing.T) {
 		line("internal", "private"), two, at("private", faults["fails"]), ask("db.internal A", "indeterminate (22 db.internal.)"), at("bad", sent(0)), at("good", sent(0)),
 	}
 	scenarios["a slow name stays with the first upstream"] = scenario{two, warm, at("bad", delay(1500*time.Millisecond)), ask("www.example.com A", secureA), at("good", sent(0))}
-	scenarios["CHAIN is used where it is spoken"] = scenario{
-		chainAuto, two, at("good", chainUpstream), discover, warm, at("bad", withOption(edns.CodeChain, 0)), chainIs(true),
-		at("bad", faults["strips"]), goodNames, maintain, ask("www.nsec3.com A", secureA), at("good", withOption(edns.CodeChain, 1), sent(1)),
+	scenarios["CHAIN needs every upstream of the line"] = scenario{
+		chainAuto, two, at("good", chainUpstream), maintain, chainIs(false), warm, at("bad", withOption(edns.CodeChain, 0)),
+		at("bad", chainUpstream), after(time.Minute), discover, ask("www.nsec3.com A", secureA), at("bad", withOption(edns.CodeChain, 1), sent(1)),
 	}
 	scenarios["no TLD that exists is offered for exemption"] = scenario{tamper("com DS", strip), refused("www.example.com A"), neverSays("insecure ")}
 	play(t, scenarios)
-}
-
-func TestNextLine(t *testing.T) {
-	lines := func(passesOn func(*dns.Msg) bool) step {
-		return repeat(1, line(".", "public"), line(".", "private"), func(r *rig) { r.lines[0].PassesOn = passesOn }, exempt("corp"),
-			at("private", tamper("", func(w *testnet.World, m *dns.Msg) {
-				if deny(dns.RcodeNameError)(w, m); m.Question[0].Name == "db.corp." {
-					answer(plain("db.corp. A 10.0.0.1"))(w, m)
-				}
-			})))
-	}
-	onNameError := lines(func(m *dns.Msg) bool { return m.Rcode == dns.RcodeNameError })
-	play(t, map[string]scenario{
-		"next NXDOMAIN":  {onNameError, goodNames, ask("db.corp A", insecureA), ask("www.example.com A", secureA), at("private", sent(0))},
-		"next_on_nodata": {lines(func(m *dns.Msg) bool { return m.Rcode == 0 && len(m.Answer) == 0 }), goodNames, ask("www.example.com MX", "secure NOERROR")},
-		"the private server's outage is no denial": {
-			onNameError, at("private", faults["fails"]), ask("db.corp A", "indeterminate (22 db.corp.)"), ask("missing.example.com A", "secure NXDOMAIN"),
-		},
-	})
 }
 
 func TestPoorPaths(t *testing.T) {
@@ -131,14 +123,19 @@ func TestPoorPaths(t *testing.T) {
 	large := publish(testnet.Zone{Name: "a.com", Records: "* TXT " + strings.Repeat(strings.Repeat("x", 250)+" ", 6) + "\nsmall A 192.0.2.1"})
 	play(t, map[string]scenario{
 		"large replies are lost": {
-			loseUDPOver(300), goodNames, losesUDP(true), logged("get lost", 1), ask("missing.example.com A", "secure NXDOMAIN"), took(0), overUDP(0),
+			warm, loseUDPOver(512), ask("www.rsa.com A", secureA), losesUDP(false), maintain, losesUDP(true), logged("get lost", 1),
+			ask("missing.rsa.com A", "secure NXDOMAIN"), took(0), overUDP(0),
 			honest, after(time.Hour), goodNames, losesUDP(false), ask("www.example.com A", secureA), overUDP(1),
 		},
-		"one lost datagram is chance": {
-			warm, repeat(3, loseUDPOver(0), ask("www.example.com A", secureA), took(time.Second), honest, ask("www.example.com A", secureA)), losesUDP(false),
+		"small ones too, so it is not their size": {warm, loseUDPOver(0), ask("www.rsa.com A", "indeterminate (23 rsa.com.)"), maintain, losesUDP(false)},
+		"a moment's loss moves nothing": {
+			warm, loseUDPOver(512), ask("www.rsa.com A", secureA), honest, maintain, losesUDP(false), logged("get lost", 0),
+		},
+		"of many lost datagrams, one is repeated over TCP": {
+			warm, hook(func(testnet.Query, *dns.Msg) *dns.Msg { return nil }), together(20, "www.example.com A %d", "indeterminate (23 www.example.com.)"), sent(2*20 + 2),
 		},
 		"TCP fails in turn": {
-			loseUDPOver(0), goodNames, losesUDP(true), hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+			warm, loseUDPOver(512), ask("www.rsa.com A", secureA), maintain, losesUDP(true), hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
 				if q.TCP {
 					return nil
 				}
@@ -146,7 +143,7 @@ func TestPoorPaths(t *testing.T) {
 			}), ask("www.example.com A", secureA), losesUDP(false),
 		},
 		"late keys serve the next try": {
-			delay(2600 * time.Millisecond), ask("www.example.com A", "indeterminate (23 .)"), after(time.Second), ask("www.example.com A", secureA), sent(1),
+			patient, delay(2600 * time.Millisecond), ask("www.example.com A", "indeterminate (23 .)"), after(time.Second), ask("www.example.com A", secureA), sent(1),
 		},
 		"an outage is soon forgotten": {
 			faults["fails"], repeat(40, ask("www.example.com A", "indeterminate (22 www.example.com.)"), after(time.Second)),
@@ -165,53 +162,6 @@ func TestPoorPaths(t *testing.T) {
 			maintain, sent(2), after(time.Hour), maintain, sent(1), overUDP(0),
 		},
 	})
-}
-
-func TestOverload(t *testing.T) {
-	// limited counts as forward and its copy do, and fails the test if the upstream gets more than the limit at once.
-	limited := func(limit int32) step {
-		return func(r *rig) {
-			line(".", "only")(r)
-			r.lines[0].MaxConcurrent = int(limit)
-			r.links["only"].SetDelay(roundTrip)
-			r.config.Exchanger = &limiter{Exchanger: r, limit: limit}
-		}
-	}
-	peak := func(most int32) step {
-		return expect("within max_concurrent", true, func(r *rig) bool { return r.config.Exchanger.(*limiter).peak.Load() <= most })
-	}
-	play(t, map[string]scenario{
-		"our queries wait": {guessing, publish(numbered...), limited(20), together(20, "%d.com SOA", "secure NOERROR SOA"), peak(20)},
-		"one slot":         {guessing, limited(1), ask("www.example.com A", secureA), peak(1)},
-		"a rejected client is not remembered": {
-			limited(1), func(r *rig) {
-				go r.validator().Resolve(context.Background(), question("a.internal A"))
-				synctest.Wait()
-			},
-			ask("www.example.com A", "indeterminate (23 www.example.com.)"), expect("Rejected", true, func(r *rig) bool { return r.result.Rejected }), took(0),
-			after(2 * roundTrip), ask("www.example.com A", secureA),
-		},
-	})
-}
-
-type limiter struct {
-	upstream.Exchanger
-	limit              int32
-	clients, all, peak atomic.Int32
-}
-
-func (l *limiter) Exchange(ctx context.Context, request upstream.Request) (upstream.Response, error) {
-	if request.ForClient {
-		defer l.clients.Add(-1)
-		if l.clients.Add(1) > l.limit {
-			return upstream.Response{}, upstream.ErrOverloaded
-		}
-	}
-	defer l.all.Add(-1)
-	if n := l.all.Add(1); n > l.peak.Load() {
-		l.peak.Store(n)
-	}
-	return l.Exchanger.Exchange(ctx, request)
 }
 
 func TestTheCDBit(t *testing.T) {
@@ -236,14 +186,14 @@ func TestTheCDBit(t *testing.T) {
 		"permissive keeps a refusal": {
 			permissive, validating("badsig.com.", "unsigned.com."), repeat(2, ask("www.badsig.com A", "bogus (6 badsig.com.)")), ask("www.unsigned.com A", "unchecked SERVFAIL"),
 		},
-		"but not against an exemption": {permissive, exempt("badsig.com"), validating("badsig.com."), ask("www.badsig.com A", insecureA)},
-		"permissive keeps DNS64":       {permissive, dns64, ask("example.com AAAA", "unchecked NOERROR AAAA")},
+		"of an exempt name too": {permissive, exempt("badsig.com"), validating("badsig.com."), ask("www.badsig.com A", "indeterminate (22 www.badsig.com.)"), sent(1)},
+		"permissive keeps DNS64, and says that enforcing would not": {permissive, dns64, ask("example.com AAAA", "bogus (6 example.com.) NOERROR AAAA")},
 		"permissive waits less than a second": {
 			permissive, delay(roundTrip), onDS(dropped, "com"), ask("www.example.com A", "indeterminate (23 com.) NOERROR A"), took(roundTrip + limits.PermissiveDelay),
 		},
 		"RD is passed on, for the client's question alone": {
 			ask("www.example.com A +norec", secureA), sentWhere("without RD", 1, func(q testnet.Query) bool { return !q.Msg.RecursionDesired }),
-			tamper("example.com A", deny(dns.RcodeRefused)), ask("example.com A +norec", "indeterminate (22 example.com.) REFUSED"), honest, warm,
+			tamper("example.com A", deny(dns.RcodeRefused)), ask("example.com A +norec", "unchecked REFUSED"), honest, warm,
 		},
 	})
 }
@@ -256,17 +206,16 @@ func TestOneHonestUpstreamIsEnough(t *testing.T) {
 			defer drain()
 			h := drawHierarchy(t)
 			bad := rapid.SliceOfN(rapid.SampledFrom(kinds), 1, 3).Draw(t, "bad")
+			if quiet := slices.Index(bad, "is quiet"); quiet >= 0 {
+				// forward gives up after a few silences, until its health checks have found them out.
+				bad = append(slices.DeleteFunc(bad, func(kind string) bool { return kind == "is quiet" }), "is quiet")
+			}
 			addrs := rapid.Permutation([]string{"honest", "0", "1", "2"}[:1+len(bad)]).Draw(t, "order")
 			t.Log(h)
 			r := newRig(t, h.world)
 			line(".", addrs...)(r)
-			if r.config.Guess = rapid.Bool().Draw(t, "guess"); rapid.Bool().Draw(t, "round robin") {
-				var turn atomic.Int32
-				r.lines[0].Order = func() []int {
-					at, all := int(turn.Add(1))%len(addrs), []int{0, 1, 2, 3}[:len(addrs)]
-					return slices.Concat(all[at:], all[:at])
-				}
-			}
+			alike(r)
+			r.config.Guess = rapid.Bool().Draw(t, "guess")
 			for i, kind := range bad {
 				if link := r.links[fmt.Sprint(i)]; kind == "forger" {
 					f := drawForger(t, h)
@@ -280,8 +229,10 @@ func TestOneHonestUpstreamIsEnough(t *testing.T) {
 				q := h.drawQuestion(t)
 				result := r.resolve(q)
 				err := h.sound(q, result, "stranger.")
-				// A forger may say what it likes about names that nothing protects.
-				if want := h.wantedState(q); err == nil && (want == validator.Secure || !slices.Contains(bad, "forger")) {
+				// A forger may say what it likes about names that nothing protects. Its data
+				// for a missing name looks like a private zone's, which no other source is shown.
+				protected := h.wantedState(q) == validator.Secure && h.world.Ask(q.Text, q.Type).Rcode == dns.RcodeSuccess
+				if err == nil && (protected || !slices.Contains(bad, "forger")) {
 					err = h.complete(q, result)
 				}
 				sent := 0

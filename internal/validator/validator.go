@@ -39,8 +39,12 @@ type Config struct {
 	Capacity int
 	// Permissive gives the upstream's own reply in the Result of a failure.
 	Permissive bool
-	// Reuse is how long cached ranges and wildcards may answer (RFC 8198). Zero turns that off.
+	// Reuse is how long cached ranges may answer (RFC 8198). Zero turns that off.
 	Reuse time.Duration
+	// Wildcards has their answers reused too. An upstream may block or tailor each name below one.
+	Wildcards bool
+	// StaleKeys is how long past its TTL a cut may stand in for one that cannot be learned again.
+	StaleKeys time.Duration
 	// Guess asks for likely keys together with a question.
 	Guess bool
 	// ChainProbe is the zone whose NS records are asked for to learn whether
@@ -70,13 +74,13 @@ type Validator struct {
 func New(config Config) *Validator {
 	config.Capacity = cmp.Or(config.Capacity, limits.Capacity)
 	v := &Validator{config: config, failures: newFailureCache(config.Capacity), turns: budget.NewTurns(), upkeep: newUpkeep()}
-	v.upstreams = upstream.New(upstream.Config{
-		Exchanger: config.Exchanger, Log: config.Log, Now: config.Now, ChainProbe: config.ChainProbe, Wake: v.upkeep.nudge,
-		CountQuery: config.CountQuery,
-	})
 	v.trust = trust.NewStore(trust.Config{
 		Anchors: config.Anchors, Algorithms: config.Algorithms, Now: config.Now, SignatureTime: config.SignatureTime,
-		Capacity: config.Capacity, Guess: config.Guess, CountGuesses: config.CountGuesses,
+		Capacity: config.Capacity, Guess: config.Guess, StaleKeys: config.StaleKeys, CountGuesses: config.CountGuesses,
+	})
+	v.upstreams = upstream.New(upstream.Config{
+		Exchanger: config.Exchanger, Log: config.Log, Now: config.Now, ChainProbe: config.ChainProbe,
+		Confidential: v.trust.Confidential, Wake: v.upkeep.nudge, CountQuery: config.CountQuery,
 	})
 	v.trust.SetExemptions(config.Exemptions)
 	// Answering from the cache would hide private names that permissive must go on serving.
@@ -88,7 +92,7 @@ func New(config Config) *Validator {
 
 // Resolve asks the upstream and validates its answer.
 func (v *Validator) Resolve(ctx context.Context, question Question) Result {
-	r := v.newResolution(ctx, question)
+	r := v.newResolution(ctx, question, false)
 	result := r.run()
 	if r.outOfTime && v.allowOvertime() {
 		go r.overtime(context.WithoutCancel(ctx))
@@ -105,6 +109,16 @@ func (v *Validator) allowOvertime() bool {
 	}
 	return true
 }
+
+// Inherit takes what the validator of an earlier Corefile knows. It must be called before this one is used.
+func (v *Validator) Inherit(old *Validator) {
+	v.config.Anchors.Inherit(old.config.Anchors)
+	v.upstreams.Inherit(old.upstreams)
+	v.trust.Inherit(old.trust, v.upstreams.SameRoute(old.upstreams))
+}
+
+// Private reports whether the Corefile gives a zone a forward line or a server block of its own.
+func (v *Validator) Private(zone dnsname.Name) bool { return v.upstreams.Private(zone) }
 
 // Upstreams is the pool, to be set up before the validator is used.
 func (v *Validator) Upstreams() *upstream.Pool { return v.upstreams }
@@ -143,8 +157,9 @@ type Status struct {
 
 // Status reports the validator's present condition.
 func (v *Validator) Status() Status {
-	s := Status{Failures: v.failures.len(), Status: v.upstreams.Status()}
-	if s.Cuts, s.Signatures = v.trust.Len(); v.ranges != nil {
+	s := Status{Failures: v.failures.len(), Outages: v.trust.Outages(v.config.Now()), Status: v.upstreams.Status()}
+	s.Cuts, s.Signatures = v.trust.Len()
+	if v.ranges != nil {
 		s.Ranges = v.ranges.Len()
 	}
 	return s

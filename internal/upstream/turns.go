@@ -1,0 +1,115 @@
+package upstream
+
+import (
+	"slices"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
+)
+
+// turns is which sources have had their say about one name, and how each turn has failed.
+type turns struct {
+	aside, current []*source
+	// spare is set if a source is still to be heard.
+	spare bool
+	// last is set for the turn with CD.
+	last     bool
+	failures []*fault.Failure
+}
+
+// whose returns the source, of those for a question, whose turn it is. It returns nil if there are none.
+func (t *turns) whose(sources []*source) *source {
+	if len(sources) == 0 {
+		return nil
+	}
+	return sources[max(0, slices.IndexFunc(sources, t.unheard))]
+}
+
+func (t *turns) unheard(s *source) bool { return !slices.Contains(t.aside, s) }
+
+// take is whose, for a question that is needed.
+func (t *turns) take(sources []*source) *source {
+	s := t.whose(sources)
+	if s != nil && !slices.Contains(t.current, s) {
+		t.current = append(t.current, s)
+	}
+	t.spare = t.spare || slices.ContainsFunc(sources, func(other *source) bool { return other != s && t.unheard(other) })
+	return s
+}
+
+func (t *turns) fail(failure *fault.Failure) {
+	strips := func(s *source) bool { return s.Addr == failure.Server && s.stripping() }
+	if failure.LacksRecords() && !failure.Absent && slices.ContainsFunc(t.current, strips) {
+		failure = &fault.Failure{Cause: fault.Stripped, Zone: failure.Zone, Server: failure.Server}
+	}
+	t.failures = append(t.failures, failure)
+}
+
+// next sets the source aside that has failed, or else all of this turn's, and reports whether there is another turn.
+func (t *turns) next(failure *fault.Failure) bool {
+	if t.last {
+		return false
+	}
+	if at := slices.IndexFunc(t.current, func(s *source) bool { return s.Addr == failure.Server && t.unheard(s) }); at >= 0 {
+		t.current = t.current[at : at+1]
+	}
+	t.aside, t.current = append(t.aside, t.current...), nil
+	t.last, t.spare = !t.spare, false
+	return true
+}
+
+func (t *turns) verdict() *fault.Failure {
+	best := slices.MaxFunc(t.failures, func(a, b *fault.Failure) int {
+		if min(weight(a), weight(b)) >= unsigned && len(a.Zone) != len(b.Zone) {
+			return len(a.Zone) - len(b.Zone) // the source that got further has shown the other wrong
+		}
+		return weight(a) - weight(b)
+	})
+	if best.Kind() != fault.Bogus || best.Remembered() {
+		return best
+	}
+	verdict := *best
+	verdict.Unconfirmed = t.spare && best.Cause != fault.Contradicted
+	for _, other := range t.failures {
+		switch {
+		case other.Server == best.Server, weight(other) == noSay:
+		case other.Kind() != fault.Bogus:
+			verdict.Unconfirmed = true
+		case !other.Same(best):
+			verdict.Disputed = true
+		}
+	}
+	// What only some sources say is no ground to doubt the clock.
+	if verdict.Unconfirmed || verdict.Disputed {
+		verdict.Clock = time.Time{}
+	}
+	return &verdict
+}
+
+// How much a turn's failure says about the name.
+const (
+	noSay = iota
+	unheard
+	errorReply
+	unsigned
+	signed
+	absent
+)
+
+func weight(f *fault.Failure) int {
+	switch {
+	case f.Cause == fault.Stripped, f.Cause == fault.NoRoute, f.Cause == fault.ErrorReply && f.Rcode == dns.RcodeRefused:
+		return noSay
+	case f.Cause == fault.ErrorReply, f.Cause == fault.OverBudget:
+		return errorReply
+	case f.Kind() != fault.Bogus:
+		return unheard
+	case f.Absent:
+		return absent
+	case f.LacksRecords():
+		return unsigned
+	}
+	return signed
+}
