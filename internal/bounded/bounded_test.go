@@ -13,7 +13,6 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func TestCapacity(t *testing.T) {
 	const capacity = 500
-	itself := func(size int) int { return size }
 	for name, c := range map[string]struct {
 		size        func(int) int
 		value, want int
