@@ -47,16 +47,25 @@ func witness(ctx context.Context, reply *dns.Msg) {
 		return
 	}
 	if s, ok := ctx.Value(sealKey{}).(*seal); ok && s.answeredBy(reply) {
-		s.validated.Store((&dns.Msg{MsgHdr: reply.MsgHdr, Answer: reply.Answer}).Copy())
+		s.validated.Store((&dns.Msg{MsgHdr: reply.MsgHdr, Answer: reply.Answer, Ns: soaOf(reply)}).Copy())
 	}
 }
 
 func (s *seal) WriteMsg(reply *dns.Msg) error {
 	if reply.AuthenticatedData {
 		v := s.validated.Load()
-		reply.AuthenticatedData = v != nil && v.Rcode == reply.Rcode && slices.EqualFunc(v.Answer, reply.Answer, stillValid)
+		reply.AuthenticatedData = v != nil && v.Rcode == reply.Rcode &&
+			slices.EqualFunc(v.Answer, reply.Answer, stillValid) && slices.EqualFunc(v.Ns, soaOf(reply), stillValid)
 	}
 	return s.ResponseWriter.WriteMsg(reply)
+}
+
+// soaOf returns the record whose TTL is a denial's (RFC 2308 §5), if there is one. The rest of the authority section is chain's to add to.
+func soaOf(reply *dns.Msg) []dns.RR {
+	if at := slices.IndexFunc(reply.Ns, isSOA); at >= 0 {
+		return reply.Ns[at : at+1]
+	}
+	return nil
 }
 
 // stillValid allows a shorter TTL. A longer one may outlast the signature (RFC 4035 §5.3.3).

@@ -2,9 +2,9 @@ package dnssecvalidate
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
-	"time"
 	"unicode"
 
 	"github.com/coredns/coredns/plugin/metadata"
@@ -12,20 +12,24 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
+	"github.com/corednstrustchain/coredns-trustchain/internal/status"
+	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
 
-// note is what we know about a reply and the stock cache cannot keep. It never changes.
+// note is what we have to say about a reply, and the stock cache cannot keep. It never changes.
+// Nothing is accepted or vouched for on its word: that is what a lease is for.
 type note struct {
-	rcode  int
-	denial bool
-	state  validator.State
 	reason error // a failure or a gap, if there is one
 	errors []*dns.EDNS0_EDE
+	rcode  int16
+	state  validator.State
+	denial bool
 	// padded is set if records that the answer does not need may push it past a small buffer.
 	padded bool
-	// vouchedUntil is when a secure reply goes stale, or its first signature expires.
-	vouchedUntil time.Time
+	// refused is set if the reply is our own SERVFAIL.
+	refused bool
 }
 
 const (
@@ -33,10 +37,13 @@ const (
 	upstreamErrors, upstreamText = 3, 200
 	// laterOptions is room for what chain and nsid add to a reply.
 	laterOptions = 64
+	// optRecord is the size of one without options.
+	optRecord = 11
 )
 
 func newNote(reply *dns.Msg, result *validator.Result) note {
-	n := note{rcode: reply.Rcode, denial: isDenial(reply), state: result.State}
+	n := note{rcode: int16(reply.Rcode), denial: isDenial(reply), state: result.State}
+	n.refused = result.Failure != nil && reply.Rcode == dns.RcodeServerFailure && !result.Verbatim
 	var own []*dns.EDNS0_EDE
 	switch failure, gap := result.Failure, result.Gap; {
 	case failure != nil:
@@ -48,8 +55,7 @@ func newNote(reply *dns.Msg, result *validator.Result) note {
 	}
 	// Many clients show one error only. If the upstream has blocked the name, that is the one to see.
 	var others []*dns.EDNS0_EDE
-	received := edns.Errors(result.Options)
-	for _, ede := range received[:min(len(received), upstreamErrors)] {
+	for _, ede := range worthPassing(edns.Errors(result.Options)) {
 		passed := &dns.EDNS0_EDE{InfoCode: ede.InfoCode, ExtraText: printable(ede.ExtraText)}
 		if code := ede.InfoCode; code == dns.ExtendedErrorCodeForgedAnswer || dns.ExtendedErrorCodeBlocked <= code && code <= dns.ExtendedErrorCodeProhibited {
 			n.errors = append(n.errors, passed)
@@ -58,21 +64,32 @@ func newNote(reply *dns.Msg, result *validator.Result) note {
 		}
 	}
 	n.errors = append(append(n.errors, own...), others...)
-	// What is passed on unchecked may have name servers too.
-	if len(reply.Answer) > 0 && (len(result.Additional) > 0 || slices.ContainsFunc(reply.Ns, isNS)) {
+	if !result.Verbatim && len(reply.Answer) > 0 && (len(result.Additional) > 0 || slices.ContainsFunc(reply.Ns, isNS)) {
 		n.padded = reply.Len() > dns.MinMsgSize-laterOptions
 	}
 	return n
 }
 
+// worthPassing picks the first few. One that tells of an exemption explains why others get the name that we refuse.
+func worthPassing(received []*dns.EDNS0_EDE) []*dns.EDNS0_EDE {
+	if len(received) <= upstreamErrors {
+		return received
+	}
+	if at := slices.IndexFunc(received, func(ede *dns.EDNS0_EDE) bool { return ede.InfoCode == trust.NegativeTrustAnchor }); at >= upstreamErrors {
+		received[upstreamErrors-1] = received[at]
+	}
+	return received[:upstreamErrors]
+}
+
 // printable keeps an upstream's text from reaching a terminal with control characters in it.
+// The result is a copy, so that it does not keep a long text alive.
 func printable(text string) string {
-	return strings.Map(func(r rune) rune {
+	return strings.Clone(strings.Map(func(r rune) rune {
 		if unicode.IsPrint(r) {
 			return r
 		}
 		return -1
-	}, strings.ToValidUTF8(text[:min(len(text), upstreamText)], ""))
+	}, strings.ToValidUTF8(text[:min(len(text), upstreamText)], "")))
 }
 
 func isNS(rr dns.RR) bool {
@@ -80,17 +97,53 @@ func isNS(rr dns.RR) bool {
 	return rr.Header().Rrtype == dns.TypeNS || signs && sig.TypeCovered == dns.TypeNS
 }
 
-func isDenial(reply *dns.Msg) bool {
-	return slices.ContainsFunc(reply.Ns, func(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeSOA })
-}
+func isSOA(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeSOA }
+
+func isDenial(reply *dns.Msg) bool { return slices.ContainsFunc(reply.Ns, isSOA) }
 
 // describes reports whether the note can be about this reply. The cache keeps answers and denials side by side.
 func (n *note) describes(reply *dns.Msg) bool {
-	return n.rcode == reply.Rcode && n.denial == isDenial(reply)
+	return int(n.rcode) == reply.Rcode && n.denial == isDenial(reply)
 }
 
 // changesReply reports whether finish has anything to do.
 func (n *note) changesReply() bool { return len(n.errors) > 0 || n.padded }
+
+// noteBytes is what a note and its place in the notebook take.
+const noteBytes = 128
+
+// size estimates the memory that the note keeps alive.
+func (n *note) size() int {
+	const perError, perGap, perFailure, networkError = 48, 96, 320, 512
+	size := noteBytes
+	for _, ede := range n.errors {
+		size += perError + len(ede.ExtraText)
+	}
+	if f, ok := errors.AsType[*fault.Failure](n.reason); ok {
+		size += perFailure + len(f.Zone) + len(f.Name) + len(f.Signer) + len(f.Private) + 2*cap(f.Tags)
+		if f.Err != nil {
+			size += networkError + len(f.Err.Error())
+		}
+	} else if gap, ok := errors.AsType[*trust.Gap](n.reason); ok && !gap.Exempt { // exemptions live anyway
+		size += perGap + len(gap.Zone)
+	}
+	return size
+}
+
+// apply does all that the note calls for when its reply goes to a client.
+func (n *note) apply(ctx context.Context, tally *status.Tally, w dns.ResponseWriter, r, reply *dns.Msg) {
+	n.count(tally, r)
+	n.finish(w, r, reply)
+	if metadata.ValueFuncs(ctx) != nil {
+		n.label(ctx)
+	}
+	if !n.refused {
+		return
+	}
+	if t := translationOf(ctx, r); t != nil {
+		t.refusal.Store(new(*n))
+	}
+}
 
 // finish fits the reply to one client.
 func (n *note) finish(w dns.ResponseWriter, r, reply *dns.Msg) {
@@ -103,7 +156,9 @@ func (n *note) finish(w dns.ResponseWriter, r, reply *dns.Msg) {
 		reply.Ns = slices.DeleteFunc(slices.Clone(reply.Ns), isNS)
 		reply.Extra = slices.DeleteFunc(slices.Clone(reply.Extra), func(rr dns.RR) bool { return rr.Header().Rrtype != dns.TypeOPT })
 	}
-	if !edns.Has(edns.Options(reply), dns.EDNS0EDE) {
+	// Nor are extended errors (RFC 8914 §3). The server may yet add an OPT record.
+	length := reply.Len()
+	if justFits := size-optRecord < length && length <= size+laterOptions; !justFits && !edns.Has(edns.Options(reply), dns.EDNS0EDE) {
 		edns.AddErrors(reply, r, size, n.errors)
 	}
 }

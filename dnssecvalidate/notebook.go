@@ -3,12 +3,14 @@ package dnssecvalidate
 import (
 	"cmp"
 	"context"
+	"hash/maphash"
+	"math"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/coredns/coredns/plugin"
 	"github.com/coredns/coredns/plugin/metadata"
-	"github.com/maypok86/otter/v2"
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/bounded"
@@ -18,35 +20,50 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
 
-// noteKey is the stock cache's key.
-type noteKey struct {
-	name   string
-	qtype  uint16
-	do, cd bool
-}
+// noteKey is a hash of the stock cache's key.
+type noteKey uint64
+
+var noteSeed = maphash.MakeSeed()
 
 func keyOf(r *dns.Msg) noteKey {
-	return noteKey{strings.ToLower(r.Question[0].Name), r.Question[0].Qtype, edns.DO(r), r.CheckingDisabled}
+	rest := uint64(r.Question[0].Qtype) << 2
+	if edns.DO(r) {
+		rest |= 1
+	}
+	if r.CheckingDisabled {
+		rest |= 2
+	}
+	return noteKey(maphash.String(noteSeed, strings.ToLower(r.Question[0].Name)) ^ rest)
 }
 
-// notebook carries notes past the stock cache, which drops a reply's OPT record and knows nothing of signatures.
+// notebook carries notes past the stock cache, which drops a reply's OPT record.
 type notebook struct {
 	// cache is nil in a block without one, which has no explainer either.
 	cache *stockCache
 	// tally is nil without a status page. With one, every reply needs its note.
-	tally *status.Tally
+	tally    *status.Tally
+	capacity int
 	// Notes that do not change the reply are kept apart, so that they push out no error.
-	errors, states *otter.Cache[noteKey, *note]
+	errors, states *bounded.Recent[noteKey, *note]
+	// used spares cache hits the search until there is something to find.
+	used atomic.Bool
 }
 
 func newNotebook(capacity int) *notebook {
-	return &notebook{errors: bounded.New[noteKey, *note](max(1, capacity/2), nil), states: bounded.New[noteKey, *note](capacity, nil)}
+	b := new(notebook)
+	b.makeRoom(capacity)
+	return b
+}
+
+func (b *notebook) makeRoom(capacity int) {
+	bytes := min(capacity, math.MaxInt/noteBytes) * noteBytes
+	b.capacity, b.errors, b.states = capacity, bounded.NewRecent[noteKey](bytes, (*note).size), bounded.NewRecent[noteKey](bytes, (*note).size)
 }
 
 // standBy is called with the block's cache, before the block serves.
 func (b *notebook) standBy(cache plugin.Handler) {
-	if b.cache = readCache(cache); b.cache.outlastsTTL && uint64(b.cache.entries) > b.states.GetMaximum() {
-		b.states.SetMaximum(uint64(b.cache.entries)) // an answer without its note loses AD
+	if b.cache = readCache(cache); b.cache.entries > b.capacity {
+		b.makeRoom(b.cache.entries)
 	}
 }
 
@@ -55,11 +72,8 @@ func (b *notebook) standBy(cache plugin.Handler) {
 func (b *notebook) deliver(ctx context.Context, w dns.ResponseWriter, r, reply *dns.Msg, result *validator.Result, now time.Time) (rcode int) {
 	n := newNote(reply, result)
 	if b.cache == nil {
+		n.apply(ctx, b.tally, w, r, reply)
 		witness(ctx, reply)
-		n.count(b.tally, r)
-		if n.finish(w, r, reply); metadata.ValueFuncs(ctx) != nil {
-			new(n).label(ctx)
-		}
 		_ = w.WriteMsg(reply)
 		return dns.RcodeSuccess
 	}
@@ -68,13 +82,16 @@ func (b *notebook) deliver(ctx context.Context, w dns.ResponseWriter, r, reply *
 	if e != nil && e.key != key {
 		e = nil
 	}
-	if e != nil && reply.Rcode == dns.RcodeServerFailure && fleeting(result.Failure) {
+	// A translation must learn that the SERVFAIL is ours, and a note in the notebook may be lost.
+	if e != nil && reply.Rcode == dns.RcodeServerFailure && (fleeting(result.Failure) || n.refused && translationOf(ctx, r) != nil) {
 		e.fresh.Store(new(n))
 		e.uncached.Store(reply)
 		return dns.RcodeServerFailure // which tells the plugins on the way that nothing is written
 	}
 	if reply.AuthenticatedData {
-		n.vouchedUntil = b.cache.vouchedUntil(reply, result.SignatureLife, now)
+		b.bind(ctx, secureLease(b.cache, reply, result.SignatureLife, now))
+	} else {
+		b.bind(ctx, exemptLease(b.cache, reply, result, r.Question[0].Qtype))
 	}
 	if kept := b.keep(key, &n, metadata.ValueFuncs(ctx) != nil); e != nil {
 		// The first client does not depend on what the notebook keeps.
@@ -95,41 +112,32 @@ var unnoted = &note{rcode: -1}
 
 // keep returns the stored note, or nil if none is needed.
 func (b *notebook) keep(key noteKey, fresh *note, labelled bool) *note {
-	if fresh.changesReply() {
-		n := new(*fresh)
-		b.errors.Set(key, n)
-		return n
-	}
-	forget(b.errors, key)
-	if !labelled && b.tally == nil && fresh.vouchedUntil.IsZero() {
-		forget(b.states, key)
-		return nil
+	notes := b.errors
+	if !fresh.changesReply() {
+		notes = b.states
+		b.errors.Delete(key)
+		if !labelled && b.tally == nil {
+			b.states.Delete(key)
+			return nil
+		}
 	}
 	n := new(*fresh)
-	b.states.Set(key, n)
-	return n
-}
-
-func forget(notes *otter.Cache[noteKey, *note], key noteKey) {
-	if find(notes, key) != nil {
-		notes.Invalidate(key)
+	notes.Set(key, n)
+	if !b.used.Load() {
+		b.used.Store(true)
 	}
-}
-
-func find(notes *otter.Cache[noteKey, *note], key noteKey) *note {
-	if notes.EstimatedSize() == 0 {
-		return nil
-	}
-	n, _ := notes.GetIfPresent(key)
 	return n
 }
 
 // noteFor returns that of a reply from the cache, or nil. With serve_stale, a note may be about a later reply.
 func (b *notebook) noteFor(key noteKey, reply *dns.Msg) *note {
-	if n := find(b.errors, key); n != nil && n.describes(reply) {
+	if !b.used.Load() {
+		return nil
+	}
+	if n, ok := b.errors.Get(key); ok && n.describes(reply) {
 		return n
 	}
-	if n := find(b.states, key); n != nil && n.describes(reply) {
+	if n, ok := b.states.Get(key); ok && n.describes(reply) {
 		return n
 	}
 	return nil

@@ -78,18 +78,8 @@ func setup(c *caddy.Controller) error {
 // interleave puts our helpers directly above the plugins that need them. A
 // plugin's name is known only once it is built, so each gets a look.
 func (h *handler) interleave(plugins []plugin.Plugin) (all []plugin.Plugin) {
-	above := func(next plugin.Handler) plugin.Handler {
-		switch next.Name() {
-		case "cache":
-			h.notes.standBy(next)
-			return &explainer{next: next, notes: h.notes, now: h.now}
-		case "rewrite", "autopath":
-			return &guard{next: next}
-		}
-		return next
-	}
 	for _, p := range plugins {
-		all = append(all, above, p)
+		all = append(all, h.helperAbove, p)
 	}
 	return all
 }

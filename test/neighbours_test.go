@@ -8,6 +8,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 )
@@ -23,6 +24,9 @@ func TestOnlyUnchangedAnswersKeepAD(t *testing.T) {
 		{"rewrite cname exact www.example.com. www.unsigned.com.", "alias.example.com A", ts.Insecure, "alias.example.com."},
 		{"rewrite ttl exact www.example.com 30", www, ts.Secure, "www.example.com."},
 		{"rewrite ttl exact www.example.com 604800", www, ts.Insecure, "www.example.com."},
+		{"rewrite ttl exact missing.example.com 1", "missing.example.com A", ts.SecureNX, ""},
+		{"rewrite ttl exact missing.example.com 604800", "missing.example.com A", ts.InsecureNX, ""},
+		{"rewrite ttl exact www.example.com 604800", "www.example.com SRV", ts.Insecure, ""},
 		{"rewrite edns0 local set 0xffee abcd", www, ts.Secure, "www.example.com."},
 		{"autopath " + search, "across.sub.example.com A", ts.Insecure, "across.sub.example.com."},
 		{"autopath " + search + "\nrewrite ttl exact . 30", www, ts.Secure, "www.example.com."},
@@ -38,6 +42,29 @@ func TestOnlyUnchangedAnswersKeepAD(t *testing.T) {
 					reply := s.TCP().Expect(c.question, c.verdict, edits...)
 					if c.owner != "" && (len(reply.Answer) == 0 || reply.Answer[0].Header().Name != c.owner) {
 						t.Errorf("want an answer for %s, got\n%v", c.owner, reply)
+					}
+				}
+			})
+		})
+	}
+}
+
+func TestNoAddressIsMadeOfABogusDenial(t *testing.T) {
+	for lines, qtype := range map[string]uint16{"dns64 {\nallow_ipv4\n}": dns.TypeAAAA, "siit": dns.TypeA} {
+		t.Run(lines, func(t *testing.T) {
+			withAndWithoutCache(t, func(t *testing.T, cache string) {
+				up := ts.NewUpstream(t)
+				up.SetHook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+					if q.Type == qtype {
+						m.Answer, m.Ns = nil, nil
+					}
+					return m
+				})
+				s := up.Start(ts.Block(lines, "chain", cache, ts.Validate, ts.Forward))
+				for range 2 {
+					reply := s.Expect("www.example.com "+dns.TypeToString[qtype], ts.Failed, ts.With(&dns.EDNS0_COOKIE{Cookie: "0123456789abcdef"}))
+					if options := edns.Options(reply); len(reply.Answer) > 0 || !edns.Has(options, dns.EDNS0EDE) || !edns.Has(options, dns.EDNS0COOKIE) {
+						t.Errorf("got\n%v", reply)
 					}
 				}
 			})

@@ -34,10 +34,10 @@ func AddErrors(reply, request *dns.Msg, size int, errs []*dns.EDNS0_EDE) {
 	if room < 0 {
 		room = size / 4 // truncated anyway; leave the question its place
 	}
+	// Every code that fits comes before any text.
+	errs = errs[:min(len(errs), room/overhead)]
+	room -= overhead * len(errs)
 	for _, ede := range errs {
-		if room -= overhead; room < 0 {
-			return
-		}
 		text := strings.ToValidUTF8(ede.ExtraText[:min(room, len(ede.ExtraText))], "")
 		opt.Option = append(opt.Option, &dns.EDNS0_EDE{InfoCode: ede.InfoCode, ExtraText: text})
 		room -= len(text)
