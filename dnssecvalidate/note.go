@@ -151,7 +151,8 @@ func (n *note) finish(w dns.ResponseWriter, r, reply *dns.Msg) {
 		return
 	}
 	size := (&request.Request{W: w, Req: r}).Size() - laterOptions
-	if reply.Compress = true; n.padded && reply.Len() > size {
+	reply.Compress = true
+	if n.padded && reply.Len() > size {
 		// RFC 2181 §9: extras are no reason to truncate.
 		reply.Ns = slices.DeleteFunc(slices.Clone(reply.Ns), isNS)
 		reply.Extra = slices.DeleteFunc(slices.Clone(reply.Extra), func(rr dns.RR) bool { return rr.Header().Rrtype != dns.TypeOPT })

@@ -62,7 +62,8 @@ func (b *notebook) makeRoom(capacity int) {
 
 // standBy is called with the block's cache, before the block serves.
 func (b *notebook) standBy(cache plugin.Handler) {
-	if b.cache = readCache(cache); b.cache.entries > b.capacity {
+	b.cache = readCache(cache)
+	if b.cache.entries > b.capacity {
 		b.makeRoom(b.cache.entries)
 	}
 }
