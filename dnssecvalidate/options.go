@@ -114,8 +114,7 @@ func parse(c *caddy.Controller, now func() time.Time) (*settings, error) {
 		return nil, c.Err("disable_algorithms leaves the root zone without a trust anchor")
 	}
 	s.config.Exemptions = inForce(s.exemptions, s.config.Anchors.Points())
-	s.prepareStart(c)
-	return s, nil
+	return s, s.prepareStart(c)
 }
 
 func (s *settings) reuse(args []string) (err error) {
