@@ -61,6 +61,12 @@ func (v *validators) add(h *handler) (remove func()) {
 	}
 }
 
+func (v *validators) all() []*handler {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return slices.Clone(v.running)
+}
+
 func (*validators) Describe(to chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{
 		modeDesc, entriesDesc, staleDesc, strippingDesc, chainDesc, roleDesc, silentDesc, conditionDesc, badRepliesDesc,
@@ -73,11 +79,9 @@ func (*validators) Describe(to chan<- *prometheus.Desc) {
 func (v *validators) Collect(to chan<- prometheus.Metric) {
 	// During a reload a block runs twice. The newer one counts.
 	newest := map[blockLabels]*handler{}
-	v.mu.RLock()
-	for _, h := range v.running {
+	for _, h := range v.all() {
 		newest[h.meter.blockLabels] = h
 	}
-	v.mu.RUnlock()
 	for block, h := range newest {
 		h.collect(gauges{to, block})
 	}

@@ -113,7 +113,6 @@ func parse(c *caddy.Controller, now func() time.Time) (*settings, error) {
 	if !slices.ContainsFunc(root, func(ds dnssec.DS) bool { return s.config.Algorithms.Supports(ds.Algorithm) }) {
 		return nil, c.Err("disable_algorithms leaves the root zone without a trust anchor")
 	}
-	s.config.Exemptions = inForce(s.exemptions, s.config.Anchors.Points())
 	return s, s.prepareStart(c)
 }
 

@@ -27,6 +27,10 @@ func (s *settings) prepareStart(c *caddy.Controller) error {
 		s.warn()
 		return s.firstMistake()
 	}
+	for _, h := range watched.all() {
+		s.exemptions.Inherit(h.exemptions.list)
+	}
+	s.config.Exemptions = inForce(s.exemptions, anchors.Points())
 	c.OnStartup(func() error {
 		if s.statePath != "" {
 			anchors.Follow(s.statePath)

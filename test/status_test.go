@@ -151,3 +151,14 @@ func TestABadLineOfExemptionsIsShownAndStopsNothing(t *testing.T) {
 		t.Errorf("the metrics have %v bad lines and %v exempt answers", errs, exempt)
 	}
 }
+
+func TestAReloadKeepsTheOldExemptionsOfAFileWithATypo(t *testing.T) {
+	file, up := ts.WriteFile(t, "exempt", "badsig.com\n"), ts.NewUpstream(t)
+	corefile := up.Fill(ts.Block(ts.ValidateWith("insecure_file "+file), ts.Forward))
+	s := ts.Start(t, corefile)
+	ts.Eventually(t, "the server to run", func() bool { return s.Metric("coredns_dnssecvalidate_mode") == 1 })
+	ts.Check(t, os.WriteFile(file, []byte("badsig.com until tomorrow\nexpired.com\n"), 0o644))
+	ts.Check(t, s.Reload(corefile))
+	s.Expect("www.badsig.com A", ts.Insecure)
+	s.Expect("www.expired.com A", ts.Failed)
+}

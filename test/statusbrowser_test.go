@@ -101,3 +101,35 @@ func TestTheFirstSentenceNamesWhatFailsEveryName(t *testing.T) {
 	}
 	v.keep("stripping")
 }
+
+func TestThePageShowsAnUpstreamGoDownAndComeBack(t *testing.T) {
+	v, up := newVisitor(t), ts.NewUpstream(t)
+	s := up.Start(ts.Block("cache", ts.ValidateWith(v.option), ts.Forward))
+	s.Expect("www.example.com A", ts.Secure)
+	v.await(".upstream", "in use")
+
+	// Each name is new to the cache.
+	asked := 0
+	askUntilSilent := func(want float64) {
+		t.Helper()
+		ts.Eventually(t, fmt.Sprint("upstream_silent to be ", want), func() bool {
+			asked++
+			s.Ask(fmt.Sprint("host", asked, ".unsigned.com A"))
+			return s.Metric("coredns_dnssecvalidate_upstream_silent", "upstream="+up.Addr()) == want
+		})
+	}
+	ts.Check(t, up.Close())
+	askUntilSilent(1)
+	s.Expect("www.example.com A", ts.Secure) // an answer from the cache is no sign of life
+	v.await(".upstream", "It has not answered since ")
+	v.await(".verdict.bad", "no upstream gives answers")
+	v.await(".network-errors h4", up.Addr())
+	v.keep("down")
+
+	_, err := up.Listen()
+	ts.Check(t, err)
+	askUntilSilent(0)
+	v.await(".upstream", "answers again")
+	v.await(".verdict", "Validation is enforced")
+	v.keep("back")
+}

@@ -70,6 +70,24 @@ func (l *List) AddFile(path string) error {
 	return nil
 }
 
+// Inherit takes, for each file with mistakes, the version that a running list has in force.
+// Otherwise a reload would drop the very zone whose line has the typo.
+func (l *List) Inherit(running *List) {
+	running.mu.Lock()
+	defer running.mu.Unlock()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, file := range l.files {
+		for _, old := range running.files {
+			if file.salvaged && !old.salvaged && old.Path() == file.Path() {
+				file.Value, file.salvaged = old.Value, false
+				l.latest.Store(nil)
+				l.log.Warningf("Keeping the old exemptions of %s until its mistakes are mended", file.Path())
+			}
+		}
+	}
+}
+
 func (f *watchedFile) mistakes() []Mistake {
 	problem := f.Problem()
 	if bad, ok := errors.AsType[badLines](problem); ok || problem == nil {
