@@ -57,6 +57,7 @@ func setup(c *caddy.Controller) error {
 		Start: func() {
 			s.warn()
 			h.meter.start(configs...)
+			h.exemptions.apply()
 			downstream.KeepResponder(configs[0])
 			if size := peek.At(configs[0].Handler("bufsize")).Int("Size"); size > 0 {
 				h.Upstreams().SetUDPSize(uint16(size))
