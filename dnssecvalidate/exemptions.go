@@ -52,6 +52,7 @@ func inForce(list *exempt.List, points anchor.Points) []trust.Exemption {
 }
 
 // apply gives the validator the exemptions, with all that is known of which are public.
+// That includes the forward lines, so the block must have started.
 func (w *exemptionWatch) apply() {
 	w.applying.Lock()
 	defer w.applying.Unlock()
@@ -61,6 +62,7 @@ func (w *exemptionWatch) apply() {
 		if public, known := tried[x.Zone]; known {
 			x.Public = public
 		}
+		x.Public = x.Public && !w.validator.Private(x.Zone)
 	}
 	w.validator.SetExemptions(exemptions)
 }
@@ -98,7 +100,7 @@ func (w *exemptionWatch) runTrials(ctx context.Context) {
 }
 
 func (w *exemptionWatch) rehearse(ctx context.Context, zone dnsname.Name, q exempt.Question) exempt.Need {
-	if !hasChainOfTrust(zone, w.anchors.Points()) {
+	if w.validator.Private(zone) || !hasChainOfTrust(zone, w.anchors.Points()) {
 		return exempt.NotPublic
 	}
 	result := w.validator.Rehearse(ctx, zone, q.Name, q.Type)

@@ -8,8 +8,10 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/embedded"
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
+	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 )
 
 // shownBlock is the part of status.json that these tests read.
@@ -161,4 +163,15 @@ func TestAReloadKeepsTheOldExemptionsOfAFileWithATypo(t *testing.T) {
 	ts.Check(t, s.Reload(corefile))
 	s.Expect("www.badsig.com A", ts.Insecure)
 	s.Expect("www.expired.com A", ts.Failed)
+}
+
+func TestAZoneWithItsOwnUpstreamIsNotSaidToBeExempt(t *testing.T) {
+	validate := ts.ValidateWith("insecure badsig.com expired.com")
+	s := ts.NewUpstream(t).Start(ts.Block("cache", validate, "forward expired.com UPSTREAM", ts.Forward))
+	for range 2 {
+		ts.ExpectError(t, s.Expect("www.badsig.com A", ts.Insecure), trust.NegativeTrustAnchor)
+		if errs := edns.Errors(edns.Options(s.Expect("www.expired.com A", ts.Insecure))); len(errs) > 0 {
+			t.Errorf("got the errors %v", errs)
+		}
+	}
 }

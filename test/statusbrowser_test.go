@@ -100,6 +100,17 @@ func TestTheFirstSentenceNamesWhatFailsEveryName(t *testing.T) {
 		t.Errorf("the fix is %q", line)
 	}
 	v.keep("stripping")
+
+	source := ts.NewUpstream(t)
+	ts.Check(t, s.Reload(up.Fill(ts.Block("cache", ts.ValidateWith(v.option, "proofs_from "+source.Addr()), ts.Forward))))
+	s.Expect("www.example.com A", ts.Secure)
+	v.await(".upstream", up.Addr()+" answers only")
+	v.await(".upstream + .upstream", source.Addr()+" proofs only")
+	v.await(".verdict", "Validation is enforced")
+	if s.Metric("coredns_dnssecvalidate_upstream_stripping") != 0 || s.Metric("coredns_dnssecvalidate_upstream_role", "upstream="+source.Addr(), "role=proofs") != 1 {
+		t.Error("the metrics do not show that the source works")
+	}
+	v.keep("proofs")
 }
 
 func TestThePageShowsAnUpstreamGoDownAndComeBack(t *testing.T) {

@@ -75,6 +75,8 @@ func (f *Failure) withheld() string {
 		return "Exempting the root would turn validation off."
 	case f.Fault.Unconfirmed:
 		return "Another upstream might have good data, and could not be heard. Mend that one first."
+	case f.Fault.Disputed && zone.Labels() == 1:
+		return "The upstreams do not agree on what is wrong, so one of them may be at fault, and not the top-level domain."
 	case !zone.Plain():
 		return "The zone's name has a character that would change the meaning of the line."
 	}

@@ -65,26 +65,30 @@ func TestEachFailureHasItsLineOrTheReasonWhyNot(t *testing.T) {
 		return []exempt.Exemption{{Zone: name(zone), Until: until}}
 	}
 	unconfirmed, overridden := bogus("a.example"), private("db.a.example")
+	disputed := failure(fault.Expired, "de")
+	disputed.Fault.Disputed = true
 	unconfirmed.Fault.Unconfirmed, overridden.Fault.Absent = true, false
 	for why, c := range map[string]struct {
 		failure        Failure
 		exemptions     []exempt.Exemption
 		line, withheld string
 	}{
-		"public":           {failure: bogus("a.example"), line: "insecure a.example." + until},
-		"private":          {failure: private("corp"), line: "insecure corp."},
-		"perhaps private":  {failure: overridden, line: "insecure db.a.example." + until},
-		"RFC 2317":         {failure: bogus("0/25.2.0.192.in-addr.arpa"), line: "insecure 0/25.2.0.192.in-addr.arpa." + until},
-		"the root":         {failure: bogus("."), withheld: "turn validation off"},
-		"unconfirmed":      {failure: unconfirmed, withheld: "could not be heard"},
-		"stripped":         {failure: failure(fault.Stripped, "a.example"), withheld: "the upstream's"},
-		"no route":         {failure: failure(fault.NoRoute, "a.example"), withheld: "Corefile"},
-		"a comment sign":   {failure: bogus("com#.evil.example"), withheld: "character"},
-		"a space":          {failure: bogus(`com\032.evil.example`), withheld: "character"},
-		"a variable":       {failure: bogus("{$x}.evil.example"), withheld: "character"},
-		"exempt by now":    {failure: bogus("b.a.example"), exemptions: exempting("a.example", time.Time{})},
-		"exemption ended":  {failure: bogus("a.example"), exemptions: exempting("a.example", epoch), line: "insecure a.example." + until},
-		"exempt only part": {failure: bogus("a.example"), exemptions: exempting("b.a.example", time.Time{}), line: "insecure a.example." + until},
+		"public":                          {failure: bogus("a.example"), line: "insecure a.example." + until},
+		"private":                         {failure: private("corp"), line: "insecure corp."},
+		"perhaps private":                 {failure: overridden, line: "insecure db.a.example." + until},
+		"RFC 2317":                        {failure: bogus("0/25.2.0.192.in-addr.arpa"), line: "insecure 0/25.2.0.192.in-addr.arpa." + until},
+		"the root":                        {failure: bogus("."), withheld: "turn validation off"},
+		"unconfirmed":                     {failure: unconfirmed, withheld: "could not be heard"},
+		"disputed":                        {failure: disputed, withheld: "do not agree"},
+		"top-level, but no signing fault": {failure: bogus("de"), withheld: "every domain in it"},
+		"stripped":                        {failure: failure(fault.Stripped, "a.example"), withheld: "the upstream's"},
+		"no route":                        {failure: failure(fault.NoRoute, "a.example"), withheld: "Corefile"},
+		"a comment sign":                  {failure: bogus("com#.evil.example"), withheld: "character"},
+		"a space":                         {failure: bogus(`com\032.evil.example`), withheld: "character"},
+		"a variable":                      {failure: bogus("{$x}.evil.example"), withheld: "character"},
+		"exempt by now":                   {failure: bogus("b.a.example"), exemptions: exempting("a.example", time.Time{})},
+		"exemption ended":                 {failure: bogus("a.example"), exemptions: exempting("a.example", epoch), line: "insecure a.example." + until},
+		"exempt only part":                {failure: bogus("a.example"), exemptions: exempting("b.a.example", time.Time{}), line: "insecure a.example." + until},
 	} {
 		b := reportOf(t, Details{Exemptions: c.exemptions}, c.failure)
 		got := b.Failures[0]
@@ -95,6 +99,15 @@ func TestEachFailureHasItsLineOrTheReasonWhyNot(t *testing.T) {
 		if strings.Contains(got.Cause, "insecure") || got.MayBePrivate != (why == "perhaps private") {
 			t.Errorf("%s: the cause offers a line of its own, or a doubt is wrong: %+v", why, got)
 		}
+	}
+}
+
+func TestABrokenTopLevelDomainsLineComesWithWhatItGivesUp(t *testing.T) {
+	const line = "insecure de. until 2027-01-13T09:00:00Z"
+	b := reportOf(t, Details{}, failure(fault.Expired, "de"))
+	if f := b.Failures[0]; f.InsecureLine != line || !strings.Contains(f.Fix, "forgeries") ||
+		b.LinesText != "# The next line turns validation off for every domain under de.\n"+line {
+		t.Errorf("got %+v, and the block %q", f, b.LinesText)
 	}
 }
 
