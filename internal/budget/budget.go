@@ -29,9 +29,9 @@ type Budget struct {
 	deadline time.Time
 	turns    Turns
 
-	joined          bool
-	hints, renewals int
-	checksBefore    int // the last renewal
+	joined       bool
+	hints        int
+	checksBefore int // the last renewal
 }
 
 // Start begins the budget of a query that ends with ctx, and joins the account that ctx shares, if any.
@@ -84,17 +84,11 @@ func (b *Budget) SpendHint() bool {
 	return b.hints <= limits.HintedQueries && b.queries.Load() < limits.UpstreamQueries
 }
 
-// Renew reports whether another source's replies may be judged after one's have spent something. The counts
-// of checks and hashes start afresh once for each source. The work that they cost does not.
-func (b *Budget) Renew(spent *fault.Failure) bool {
-	b.renewals++
-	renewable := spent.Cause == fault.OverBudget && spent.Resource != fault.UpstreamQueries && spent.Resource != fault.Work
-	if !renewable || b.renewals >= int(b.sources.Load()) {
-		return false
-	}
+// Renew starts the counts of checks and hashes afresh for another source, so that a bad one cannot
+// use up those of a good one. The work that they cost stays charged.
+func (b *Budget) Renew() {
 	b.checksBefore += b.Checker.Checks
 	b.Checker.Checks, b.Checker.Failed, b.Checker.Hashes = 0, 0, 0
-	return true
 }
 
 // Checks is how many signatures have been checked in all.

@@ -60,7 +60,7 @@ func (w *Walker) readKeys(c *Cut, reply *upstream.Reply) *fault.Failure {
 		w.followRollover(c, set)
 	}
 	algorithms, ds := w.store.config.Algorithms.Narrow(c.DS)
-	keys := algorithms.SigningKeys(set)
+	keys := c.point.Unrevoked(algorithms.SigningKeys(set)) // a set from before a revocation may be replayed
 	entryKeys := keys.NamedBy(ds)
 	if len(entryKeys.Keys) == 0 {
 		failure := &fault.Failure{Cause: fault.NoKeyForDS, Zone: c.Name, Tags: dnssec.Tags(ds)}

@@ -40,17 +40,26 @@ func (e *Evidence) Elsewhere(failure *fault.Failure) bool {
 		}
 	}
 	e.turns.fail(failure)
-	// A signed copy has the last word, unless a later line has a signed view of its own.
-	final := failure.Remembered() || failure.Cause == fault.Contradicted && (e.lead.line == e.session.line || !e.turns.spare)
-	mendable := !final && e.session.budget.TimeLeft() > 0
-	if failure.Kind() == fault.Exhausted {
-		mendable = mendable && e.turns.spare && e.session.budget.Renew(failure)
-	}
-	if !mendable || !e.turns.next(failure) {
+	if !e.mendable(failure) || e.session.budget.TimeLeft() <= 0 || !e.turns.next(failure) {
 		return false
+	}
+	if e.Moved() {
+		e.session.budget.Renew()
 	}
 	e.Close()
 	return true
+}
+
+func (e *Evidence) mendable(failure *fault.Failure) bool {
+	switch {
+	case failure.Remembered():
+		return false
+	case failure.Cause == fault.Contradicted: // a signed copy has the last word, unless a later line has a signed view of its own
+		return e.turns.spare && e.lead.line != e.session.line
+	case failure.Cause == fault.OverBudget:
+		return e.turns.spare && failure.Resource != fault.UpstreamQueries && failure.Resource != fault.Work
+	}
+	return failure.Kind() != fault.Exhausted
 }
 
 // Moved reports whether it is another source's turn than the first one's.

@@ -52,6 +52,8 @@ func (e *Evidence) Fetch(q Question) *Fetch {
 	to, f := e.turns.take(e.sourcesFor(&q)), e.find(&q, false)
 	if f == nil {
 		f = e.launch(&q, to, false, false)
+	} else if guessedAt := f.key.to; guessedAt != to {
+		e.turns.take([]*source{guessedAt, to}) // its failure must not cost the other its turn
 	}
 	f.needed = true
 	return f

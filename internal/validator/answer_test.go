@@ -156,7 +156,7 @@ func TestAliases(t *testing.T) {
 		},
 		"nor deny it": {
 			tamper("tosigned.unsigned.com", deny(dns.RcodeNameError, authorityOf("missing.unsigned.com A")), addAnswer(answerTo("tosigned.unsigned.com CNAME"))),
-			ask("tosigned.unsigned.com A", "bogus (12 example.com.)"),
+			ask("tosigned.unsigned.com A", "bogus (6 example.com.)"),
 		},
 		"two targets": {
 			tamper("x.example.com", answer(signedBy("example.com", "x.example.com. CNAME a.\nx.example.com. CNAME b."))),

@@ -3,8 +3,6 @@ package validator
 import (
 	"cmp"
 
-	"github.com/miekg/dns"
-
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
@@ -124,84 +122,3 @@ func (h *hearing) read(reply *upstream.Reply, reusable bool) (finding, *fault.Fa
 	return found, failure
 }
 
-// readCopy settles the name from a signed copy. It reports false if none may be asked for, or if the name turns out to be unsigned.
-func (h *hearing) readCopy(rejection *fault.Failure) (_ finding, _ *fault.Failure, ok bool) {
-	signedCopy, mustAgree, failure := h.getCopy(rejection)
-	if failure != nil && failure.Rcode == dns.RcodeRefused && h.out.gap != nil && !h.session.SameLine(h.name) {
-		return finding{}, nil, true // the client may not ask about the target, so its answer ends at the alias
-	}
-	if signedCopy == nil {
-		return finding{}, failure, failure != nil
-	}
-	// A range from a copy would hide the private names of an upstream that has not been asked about them.
-	found, failure := h.read(signedCopy, false)
-	switch {
-	case failure != nil:
-		h.signedCopy = nil
-		return finding{}, failure, true
-	case !found.signed:
-		return finding{}, nil, false
-	}
-	if failure := h.contradiction(signedCopy, mustAgree); failure != nil {
-		return finding{}, failure, true
-	}
-	h.signedCopy = signedCopy
-	return found, nil, true
-}
-
-// getCopy returns neither a copy nor a failure if the table allows none in this turn.
-func (h *hearing) getCopy(rejection *fault.Failure) (_ *upstream.Reply, mustAgree bool, _ *fault.Failure) {
-	qtype := h.judge.question.Type
-	zone := h.walker.Closest(dnssec.Home(h.name, qtype))
-	if zone.Exempt() || h.reply.Followed {
-		return nil, false, nil // the look-up that gave it has had its own turns
-	}
-	question, elsewhere := &h.asked, h.isTarget && !h.session.SameLine(h.name)
-	if h.isTarget {
-		question = new(h.questionAbout(h.name, zone))
-	}
-	if elsewhere {
-		if !h.walker.Signs(h.name, qtype) {
-			return nil, false, nil
-		}
-		reply, failure := h.session.Follow(question)
-		return reply, true, failure
-	}
-	offer, ok := h.session.Offer(question, h.reply, rejection)
-	switch {
-	case !ok:
-		return nil, false, nil
-	case h.signedCopy != nil && h.judge.speaksOf(h.signedCopy, h.name):
-		return h.signedCopy, offer.MustAgree, nil
-	case offer.Own && !h.asked.Stays:
-		question = &h.asked // a filter may block an alias, and not its target
-	default:
-		if !h.walker.Signs(h.name, qtype) {
-			return nil, false, nil
-		}
-		offer.MustAgree = offer.MustAgree || offer.Own
-	}
-	reply, failure := offer.Get(question)
-	return reply, offer.MustAgree, failure
-}
-
-// contradiction is the failure of a first reply that a validated one would overrule, or nil.
-// Under permissive that holds for any such reply, since the client would get another on enforcing.
-func (h *hearing) contradiction(validated *upstream.Reply, mustAgree bool) *fault.Failure {
-	first, qtype := h.reply, h.judge.question.Type
-	if h.untouched != nil && h.first.Answers() && (!h.isTarget || h.judge.speaksOf(h.first, h.name)) {
-		first, mustAgree = h.first, true
-	}
-	if !mustAgree || upstream.Agree(first, validated, h.name, qtype) {
-		return nil
-	}
-	failure := first.Blame(fault.New(fault.Contradicted, h.name, h.name, qtype))
-	if zone := h.walker.Closest(dnssec.Home(h.name, qtype)); zone != nil {
-		failure.Zone = zone.Name
-	}
-	failure.Absent = validated.Msg.Rcode == dns.RcodeNameError && len(validated.Answer) == 0
-	if failure.Absent || h.name.Labels() > 1 {
-		failure.Private = h.name
-	}
-	return failure
-}

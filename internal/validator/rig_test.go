@@ -94,7 +94,16 @@ func newRig(t fataler, world *testnet.World) *rig {
 
 func (r *rig) failf(format string, args ...any) {
 	r.t.Fatalf("step %d: %s\nresult: %s\nreason: %s\nanswer: %v\nauthority: %v\nupstream saw: %v\nlog: %s",
-		r.step, fmt.Sprintf(format, args...), outline(r.result), reason(r.result), r.result.Answer, r.result.Authority, r.link.Queries(), &r.log)
+		r.step, fmt.Sprintf(format, args...), outline(r.result), reason(r.result), r.result.Answer, r.result.Authority, r.seen(), &r.log)
+}
+
+// seen is the last action's queries, by upstream.
+func (r *rig) seen() map[string][]testnet.Query {
+	seen := map[string][]testnet.Query{"link": r.link.Queries()}
+	for addr, link := range r.links {
+		seen[addr] = link.Queries()
+	}
+	return seen
 }
 
 // observe runs an action, forgetting what the last one sent and checked.
