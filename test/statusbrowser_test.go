@@ -106,7 +106,7 @@ func TestTheFirstSentenceNamesWhatFailsEveryName(t *testing.T) {
 	s.Expect("www.example.com A", ts.Secure)
 	v.await(".upstream", up.Addr()+" answers only")
 	v.await(".upstream + .upstream", source.Addr()+" proofs only")
-	v.await(".verdict", "Validation is enforced")
+	v.await(".verdict.good", "Validation is enforced, and nothing has failed")
 	if s.Metric("coredns_dnssecvalidate_upstream_stripping") != 0 || s.Metric("coredns_dnssecvalidate_upstream_role", "upstream="+source.Addr(), "role=proofs") != 1 {
 		t.Error("the metrics do not show that the source works")
 	}

@@ -44,7 +44,8 @@ func ParseAddress(args ...string) (Address, error) {
 		return Address{}, fmt.Errorf("the host of %q is neither localhost nor an IP address", text)
 	}
 	// Go listens on every interface for 0.0.0.0 and for ::, in both families.
-	if ip = ip.Unmap(); !ip.IsUnspecified() {
+	ip = ip.Unmap()
+	if !ip.IsUnspecified() {
 		a.ip = ip
 	}
 	return a, nil

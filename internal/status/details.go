@@ -3,6 +3,7 @@
 package status
 
 import (
+	"slices"
 	"time"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/anchor"
@@ -33,6 +34,10 @@ type Details struct {
 	Exemptions []exempt.Exemption
 	Needs      map[dnsname.Name]exempt.Need
 	Files      []exempt.File
+}
+
+func (d Details) hasProofsFrom() bool {
+	return slices.ContainsFunc(d.Upstreams, func(u upstream.Condition) bool { return u.ProofsOnly })
 }
 
 // The roles of an upstream.

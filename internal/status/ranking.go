@@ -101,13 +101,16 @@ func falseFirst(a, b bool) int {
 type standings struct {
 	entries        []entry
 	total, dropped uint64
+	// last is the time of the last failure, or the zero time.
+	last time.Time
 }
 
 func (r *ranking) standings(exempt func(dnsname.Name) bool) standings {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	ranked := r.rank(func(e *entry) uint64 { return e.count }, exempt)
-	return standings{convert(ranked, func(e *entry) entry { return *e }), r.total, r.dropped}
+	entries := convert(ranked, func(e *entry) entry { return *e })
+	return standings{entries, r.total, r.dropped, latest(entries)}
 }
 
 // open is the entries that no exemption has mended.

@@ -6,7 +6,9 @@ import (
 	"time"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/anchor"
+	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/exempt"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
@@ -63,6 +65,10 @@ type answers struct {
 
 func newBlockReport(t *Tally, d Details, now time.Time) blockReport {
 	failed, network := t.failed.standings(t.exempt), t.network.standings(t.exempt)
+	if d.hasProofsFrom() && !d.Stripping {
+		// The operator has taken our advice, and should not be given it again.
+		failed.entries = slices.DeleteFunc(failed.entries, func(e entry) bool { return e.Fault.Cause == fault.Stripped && e.zone == dnsname.Root })
+	}
 	b := blockReport{
 		Name: printable(t.block.name), Permissive: t.block.permissive, Since: stamp(t.since), Dropped: failed.dropped,
 		Answers:   answers{t.secure.Load(), t.insecure.Load(), failed.total, network.total},

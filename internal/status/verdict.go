@@ -71,7 +71,7 @@ func (s situation) verdict() verdict {
 
 func (s situation) stripping() verdict {
 	v := verdict{State: stateStripping, Tone: "bad", Summary: "No public name can be validated, because no upstream passes DNSSEC records on."}
-	if slices.ContainsFunc(s.Upstreams, func(u upstream.Condition) bool { return u.ProofsOnly }) {
+	if s.hasProofsFrom() {
 		v.NextStep = "Check the servers of proofs_from, or give it one that does."
 	} else {
 		v.NextStep, v.FixLine = "Add this line to the dnssecvalidate block. Answers will still come from your upstream, and the proofs from Quad9.", proofsLine
@@ -126,7 +126,7 @@ func (s situation) rehearsal() verdict {
 
 func (s situation) recent(entries []entry) bool { return s.now.Sub(latest(entries)) <= staleAfter }
 
-func (s situation) lastFailure() time.Time { return stamp(cmp.Or(latest(s.failed.entries), s.since)) }
+func (s situation) lastFailure() time.Time { return stamp(cmp.Or(s.failed.last, s.since)) }
 
 func (s situation) zones(open []entry) string {
 	if s.failed.dropped > 0 {
