@@ -2,14 +2,17 @@ package test
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/embedded"
+	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 )
@@ -26,9 +29,13 @@ type shownBlock struct {
 		Exempt            bool
 		InsecureLine      string `json:"insecure_line"`
 	}
-	Upstreams     []struct{ Address string }
-	Anchors       []struct{ Zone, State string }
-	Exemptions    []struct{ Zone string }
+	Upstreams  []struct{ Address string }
+	Anchors    []struct{ Zone, State string }
+	Exemptions []struct{ Zone string }
+	Outages    []struct {
+		Zone           string
+		Stale, Failing int
+	}
 	RejectedLines []struct{ Text string } `json:"rejected_lines"`
 }
 
@@ -173,5 +180,36 @@ func TestAZoneWithItsOwnUpstreamIsNotSaidToBeExempt(t *testing.T) {
 		if errs := edns.Errors(edns.Options(s.Expect("www.expired.com A", ts.Insecure))); len(errs) > 0 {
 			t.Errorf("got the errors %v", errs)
 		}
+	}
+}
+
+func TestABrokenTopLevelDomainIsOneEntry(t *testing.T) {
+	option, read := statusPage(t)
+	up, broken := ts.NewUpstream(t), new(atomic.Bool)
+	up.SetHook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+		if q.Type == dns.TypeDS && dns.CountLabel(q.Name) == 2 {
+			for _, rr := range m.Answer {
+				rr.Header().Ttl = 1
+			}
+			if broken.Load() {
+				testnet.Damage(testnet.Find(m, q.Name, dns.TypeDS)...)
+			}
+		}
+		return m
+	})
+	s := up.Start(ts.Block("cache", ts.ValidateWith(option, "chain off"), ts.Forward))
+	s.Expect("www.example.com A", ts.Secure)
+	broken.Store(true)
+	s.Expect("www.rsa.com A", ts.Failed)
+	s.Expect("www.nsec3.com A", ts.Failed)
+	asked := 0
+	ts.Eventually(t, "the known domain to go on by stale keys", func() bool {
+		asked++
+		s.Expect(fmt.Sprint("host", asked, ".wild.example.com A"), ts.Secure)
+		return s.Metric("coredns_dnssecvalidate_stale_cuts", "zone=com.") == 1
+	})
+	b := read(1)[0]
+	if len(b.Failures) != 1 || !strings.HasPrefix(b.Failures[0].InsecureLine, "insecure com. until ") || fmt.Sprint(b.Outages) != "[{com. 1 2}]" {
+		t.Errorf("got %+v", b)
 	}
 }
