@@ -16,6 +16,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/embedded"
+	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/peers"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 )
@@ -73,6 +74,20 @@ func expectWorking(t *testing.T, binary string, with ...string) {
 		atWork[plugin](t, c)
 	}
 	ts.Listen(t, ts.World(), testnet.Relay(c.Server)).Start(ts.Block(ts.Validate, ts.Forward)).Expect("www.sub.example.com A", ts.Secure)
+}
+
+// expectProofsFrom tries the option that leans most on forward, whose insides differ between versions.
+func expectProofsFrom(t *testing.T, binary string) {
+	own, source := ts.NewUpstream(t), ts.NewUpstream(t)
+	own.SetHook(func(_ testnet.Query, reply *dns.Msg) *dns.Msg { return testnet.StripDNSSEC(reply) })
+	corefile := ts.BlockFor(".:@PORT@", ts.ValidateWith("proofs_from "+source.Addr()), ts.Forward)
+	server := ts.StartPeer(t, peers.Program{Args: []string{binary}, Files: map[string]string{"Corefile": own.Fill(corefile)}})
+	server.Expect("www.example.com A", ts.Secure)
+	server.Expect("www.unsigned.com A", ts.Insecure)
+	server.Expect("www.badsig.com A", ts.Failed)
+	if log := server.Log(); strings.Contains(log, "version of forward") {
+		t.Errorf("it does not know this forward:\n%s", log)
+	}
 }
 
 // refusal returns what a binary says as it refuses to start with a plugin.

@@ -5,6 +5,7 @@ package builds
 import (
 	"debug/elf"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
@@ -19,6 +20,7 @@ func TestEachWayToBuild(t *testing.T) {
 	t.Run("go install", w.goInstall)
 	for name, way := range map[string]func(*testing.T){
 		"plugin.cfg": w.pluginCfg, "each alone": w.eachAlone, "wrong order": w.wrongOrder, "main.go": w.mainGo, "release": w.release,
+		"older CoreDNS": w.older,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -40,10 +42,10 @@ func (w *workshop) mainGo(t *testing.T) {
 	expectWorking(t, filepath.Join(dir, "coredns"), plugins...)
 }
 
-// inCoreDNS clones CoreDNS, edits it with a script, and returns the binary that it then builds.
-func (w *workshop) inCoreDNS(t *testing.T, edit string) string {
+// inCoreDNS clones a version of CoreDNS, edits it with a script, and returns the binary that it then builds.
+func (w *workshop) inCoreDNS(t *testing.T, version, edit string) string {
 	dir, steps := t.TempDir(), shown(t, "plugin.cfg", "sh")
-	w.sh(t, dir, steps[0]+edit+"\n"+steps[2])
+	w.sh(t, dir, strings.Replace(steps[0], w.coredns, version, 1)+edit+"\n"+steps[2])
 	return filepath.Join(dir, "coredns")
 }
 
@@ -51,14 +53,30 @@ func (w *workshop) inCoreDNS(t *testing.T, edit string) string {
 const fewPlugins = `sed -i -E '/^(bind|cache|forward):/!d' plugin.cfg` + "\n"
 
 func (w *workshop) pluginCfg(t *testing.T) {
-	expectWorking(t, w.inCoreDNS(t, shown(t, "plugin.cfg", "sh")[1]), plugins...)
+	expectWorking(t, w.inCoreDNS(t, w.coredns, shown(t, "plugin.cfg", "sh")[1]), plugins...)
+}
+
+func (w *workshop) older(t *testing.T) {
+	for _, version := range olderCoreDNS {
+		t.Run(version, func(t *testing.T) {
+			binary, number := w.inCoreDNS(t, version, fewPlugins+shown(t, "plugin.cfg", "sh")[1]), version[1:]
+			if got := ts.Run(t, exec.Command(binary, "-version")); !strings.HasPrefix(got, "CoreDNS-"+number+"\n") {
+				t.Fatalf("-version gives %q", got)
+			}
+			if !strings.Contains(read(t, "../../docs/building.md"), number) {
+				t.Errorf("the manual does not name %s", number)
+			}
+			expectWorking(t, binary, plugins...)
+			expectProofsFrom(t, binary)
+		})
+	}
 }
 
 func (w *workshop) eachAlone(t *testing.T) {
 	lines := strings.Split(shown(t, "plugin.cfg", "sh")[1], "\n")
 	for i, plugin := range plugins {
 		t.Run(plugin, func(t *testing.T) {
-			binary := w.inCoreDNS(t, fewPlugins+lines[i])
+			binary := w.inCoreDNS(t, w.coredns, fewPlugins+lines[i])
 			expectWorking(t, binary, plugin)
 			other := plugins[(i+1)%len(plugins)]
 			if said := refusal(t, binary, other); !strings.Contains(said, "Unknown directive") {
@@ -73,7 +91,7 @@ func (w *workshop) wrongOrder(t *testing.T) {
 	for _, plugin := range plugins {
 		added = append(added, plugin+":"+module+"/"+plugin)
 	}
-	binary := w.inCoreDNS(t, fewPlugins+"export COREDNS_PLUGINS="+strings.Join(added, ","))
+	binary := w.inCoreDNS(t, w.coredns, fewPlugins+"export COREDNS_PLUGINS="+strings.Join(added, ","))
 	for plugin, fix := range map[string]string{
 		"dnssecvalidate": shown(t, "plugin.cfg", "text")[0],
 		"chain":          "move the chain line directly above the cache line",

@@ -17,6 +17,9 @@ import (
 
 const module = "github.com/corednstrustchain/coredns-trustchain"
 
+// olderCoreDNS are the last releases of the two minor versions before ours.
+var olderCoreDNS = []string{"v1.14.7", "v1.13.2"}
+
 // workshop is a place outside the checkout, where this module and CoreDNS come from local git repositories.
 type workshop struct {
 	env []string
@@ -39,16 +42,19 @@ func newWorkshop(t *testing.T) *workshop {
 		"GOPRIVATE="+module, "GOSUMDB=off",
 		"GIT_CONFIG_GLOBAL="+config, "GIT_ALLOW_PROTOCOL=file")}
 
-	const commit = "git init -q && git add -Af && git commit -qm copy"
 	w.sh(t, "../..", `git ls-files -z --cached --others --exclude-standard | tar -c --null --ignore-failed-read -T - | tar -x -C "$1"`, source)
 	// The module cache keeps a version for good, so other files need another version.
-	w.version = "v0.0.0-tree" + w.sh(t, source, commit+" && git rev-parse --short=16 HEAD^{tree}")
+	w.version = "v0.0.0-tree" + w.sh(t, source, "git init -q && git add -Af && git commit -qm copy && git rev-parse --short=16 HEAD^{tree}")
 	w.sh(t, source, `git tag "$1"`, w.version)
 	t.Cleanup(func() { w.forget(t) })
 
 	w.coredns = w.sh(t, source, "go mod download && go list -m -f '{{.Version}}' github.com/coredns/coredns")
-	ts.Check(t, os.CopyFS(stock, os.DirFS(w.sh(t, source, "go list -m -f '{{.Dir}}' github.com/coredns/coredns"))))
-	w.sh(t, stock, commit+` && git tag "$1"`, w.coredns)
+	w.sh(t, stock, "git init -q")
+	for _, version := range append([]string{w.coredns}, olderCoreDNS...) {
+		// Our go.sum lacks the older ones, so these downloads are left to the usual checks.
+		dir := ts.Run(t, inDir(stock, `go mod download "$M" && go list -m -f '{{.Dir}}' "$M"`, "M=github.com/coredns/coredns@"+version))
+		w.sh(t, stock, `git --work-tree "$1" add -Af && git commit -qm copy && git tag "$2"`, strings.TrimSpace(dir), version)
+	}
 	return w
 }
 
