@@ -124,7 +124,7 @@ func TestTheNodeTierValidatesThroughTheClusterTier(t *testing.T) {
 		t.Errorf("two new zones should take one CHAIN query, and took %v", sent)
 	}
 
-	expectAll(t, node.Client, slices.Concat(clusterNames, outsideNames, []lookup{{"bogus" + svc + " A", ts.Failed, ""}})...)
+	expectAll(t, node.Client, slices.Concat(clusterNames, outsideNames, []lookup{{"bogus" + svc + " A", ts.Insecure, "www.badsig.com."}})...)
 	expectOnlyOutsideNamesCached(t, node)
 
 	link.SetHook(func(_ testnet.Query, reply *dns.Msg) *dns.Msg {
@@ -148,19 +148,30 @@ func TestAPermissiveNodeKeepsTheClusterTiersRefusals(t *testing.T) {
 }
 
 func TestTheNodeTierAloneValidatesThroughStockClusterDNS(t *testing.T) {
-	if !inOwnProcess(t) {
-		return
-	}
-	m, internet := render(t, "node-only"), newInternet(t)
-	if _, replaced := m.pods["coredns"]; replaced || len(m.services) != 1 {
-		t.Fatalf("got the workloads %v and %d services, want the node tier alone", slices.Collect(maps.Keys(m.pods)), len(m.services))
-	}
-	stock, _, _ := strings.Cut(kubeadm(t), "keytagsignal")
-	t.Setenv("KUBE_DNS_SERVICE_HOST", internet.Start(onLoopback(t, stock+"\n}")).Addr)
-	node := internet.Start(onLoopback(t, enforcing(m.corefile(t, "coredns-node"))))
+	for name, strips := range map[string]bool{"a sound resolver": false, "one that strips, and proofs_from": true} {
+		t.Run(name, func(t *testing.T) {
+			if !inOwnProcess(t) {
+				return
+			}
+			m, internet := render(t, "node-only"), newInternet(t)
+			if _, replaced := m.pods["coredns"]; replaced || len(m.services) != 1 {
+				t.Fatalf("got the workloads %v and %d services, want the node tier alone", slices.Collect(maps.Keys(m.pods)), len(m.services))
+			}
+			corefile := onLoopback(t, enforcing(m.corefile(t, "coredns-node")))
+			if strips {
+				internet.SetHook(func(_ testnet.Query, reply *dns.Msg) *dns.Msg { return testnet.StripDNSSEC(reply) })
+				source := ts.Listen(t, internet.World, internet.World)
+				corefile = strings.Replace(corefile, "dnssecvalidate {", "dnssecvalidate {\nproofs_from "+source.Addr(), 1)
+			}
+			stock, _, _ := strings.Cut(kubeadm(t), "keytagsignal")
+			t.Setenv("KUBE_DNS_SERVICE_HOST", internet.Start(onLoopback(t, stock+"\n}")).Addr)
+			node := internet.Start(corefile)
 
-	forward := slices.DeleteFunc(slices.Clone(outsideNames), func(l lookup) bool { return strings.HasSuffix(l.question, " PTR") })
-	expectAll(t, node.Client, slices.Concat(clusterNames, forward)...)
-	// No tier validates reverse names here.
-	expectAll(t, node.Client, lookup{"1.0.0.9.in-addr.arpa PTR", ts.Insecure, "www.example.com."})
+			forward := slices.DeleteFunc(slices.Clone(outsideNames), func(l lookup) bool { return strings.HasSuffix(l.question, " PTR") })
+			expectAll(t, node.Client, slices.Concat(clusterNames, forward)...)
+			node.Expect("bogus"+svc+" A", ts.Failed)
+			// No tier validates reverse names here.
+			expectAll(t, node.Client, lookup{"1.0.0.9.in-addr.arpa PTR", ts.Insecure, "www.example.com."})
+		})
+	}
 }
