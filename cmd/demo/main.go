@@ -68,7 +68,8 @@ func parseArgs(args []string, help io.Writer) (o options, err error) {
 	}
 	flags.Func("port", "listen on this `PORT` of 127.0.0.1 (default any free one)", setPort)
 	flags.Func("p", "short for -port `PORT`", setPort)
-	switch err = flags.Parse(args); {
+	err = flags.Parse(args)
+	switch {
 	case errors.Is(err, flag.ErrHelp):
 		fmt.Fprint(help, usage)
 		flags.SetOutput(help)
@@ -85,9 +86,17 @@ func show(ctx context.Context, out io.Writer, o options) error {
 	if err != nil {
 		return err
 	}
+	// Its keys run out while the other scenes play.
+	night, err := s.beforeOutage()
+	if err != nil {
+		return err
+	}
+	scenes := []func(context.Context) ([]row, error){
+		s.verdicts, s.postQuantum, s.forgery, s.strippingResolver, s.firstLookups, s.chainReply, s.signal, night.breakTLD,
+	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "WHAT\tQUESTION\tREPLY\tDETAIL")
-	for _, scene := range []func(context.Context) ([]row, error){s.verdicts, s.postQuantum, s.forgery, s.firstLookups, s.chainReply, s.signal} {
+	for _, scene := range scenes {
 		rows, err := scene(ctx)
 		if err != nil {
 			return err

@@ -35,6 +35,9 @@ func TestTheTableShowsEachScene(t *testing.T) {
 		`unsigned zone .* NOERROR +192\.0\.2\.1`,
 		`post-quantum zone .* NOERROR AD +192\.0\.2\.1, with an MLDSA44 signature of 2420 bytes`,
 		`forged address .* SERVFAIL +EDE 6: zone example\.org\.: .* does not match its signature`,
+		`DNSSEC stripped .* NOERROR AD +192\.0\.2\.1, with keys and signatures by proofs_from`,
+		`broken TLD +www\.new\.info +SERVFAIL +EDE 6: zone info\.: .* does not match its signature`,
+		`a known domain in it +www\.known\.info +NOERROR AD +192\.0\.2\.1, by stale keys`,
 		`first look-up .* NOERROR AD .* round trips \d, queries 9\n`,
 		`the same by CHAIN .* NOERROR AD .* round trips 1, queries 1\n`,
 		`CHAIN reply .* com\. example\.com\. sub\.example\.com\. deep\.sub\.example\.com\.\n`,
@@ -75,7 +78,8 @@ func TestThePrintedCommandsWork(t *testing.T) {
 	ts.Run(t, exec.Command("go", "build", "-o", bin, "./cmd/trustpath"))
 	t.Setenv("PATH", bin+string(os.PathListSeparator)+os.Getenv("PATH"))
 	whileServing(t, func(printed string) {
-		if tryAll(printed); strings.Contains(printed, "go run") {
+		tryAll(printed)
+		if strings.Contains(printed, "go run") {
 			t.Errorf("trustpath is installed, and yet:\n%s", printed)
 		}
 	})
@@ -125,7 +129,8 @@ type output struct {
 }
 
 func (o *output) Write(text []byte) (int, error) {
-	if o.text = append(o.text, text...); bytes.Contains(text, []byte("Serving")) {
+	o.text = append(o.text, text...)
+	if bytes.Contains(text, []byte("Serving")) {
 		o.served(string(o.text))
 	}
 	return len(text), nil

@@ -92,6 +92,24 @@ func (s *stage) forgery(context.Context) ([]row, error) {
 	return []row{r}, err
 }
 
+// strippingResolver forwards to a resolver that removes all DNSSEC records, and takes the evidence from another.
+func (s *stage) strippingResolver(context.Context) ([]row, error) {
+	source, err := s.listen(s.world)
+	if err != nil {
+		return nil, err
+	}
+	strips := testnet.SourceFunc(func(q testnet.Query) *dns.Msg { return testnet.StripDNSSEC(s.world.Reply(q)) })
+	_, server, err := s.resolver(strips, "", "proofs_from "+source.Addr())
+	if err != nil {
+		return nil, err
+	}
+	r, _, err := ask("DNSSEC stripped", "udp", server, "www.example.com.")
+	if len(source.Matching(testnet.For("example.com.", dns.TypeDNSKEY))) > 0 {
+		r.detail += ", with keys and signatures by proofs_from"
+	}
+	return []row{r}, err
+}
+
 // firstLookups puts a new resolver behind a slow link: to a plain upstream, and then to one that speaks CHAIN.
 func (s *stage) firstLookups(ctx context.Context) ([]row, error) {
 	plain, err := s.firstLookup(ctx, "first look-up", s.world, false)

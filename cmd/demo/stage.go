@@ -49,15 +49,22 @@ func newStage(o options) (s *stage, err error) {
 	return s, err
 }
 
+func (s *stage) listen(source testnet.Source) (*testnet.Link, error) {
+	link := testnet.NewLink(source)
+	if _, err := link.Listen(); err != nil {
+		return nil, err
+	}
+	s.closers = append(s.closers, link.Close)
+	return link, nil
+}
+
 // resolver starts a cold CoreDNS whose upstream is source. An empty port is any free one.
 func (s *stage) resolver(source testnet.Source, port string, options ...string) (*testnet.Link, *embedded.Server, error) {
-	link := testnet.NewLink(source)
-	upstream, err := link.Listen()
+	link, err := s.listen(source)
 	if err != nil {
 		return nil, nil, err
 	}
-	s.closers = append(s.closers, link.Close)
-	server, err := embedded.StartOn(port, fmt.Sprintf(corefile, s.world.Anchor("."), strings.Join(options, "\n"), upstream))
+	server, err := embedded.StartOn(port, fmt.Sprintf(corefile, s.world.Anchor("."), strings.Join(options, "\n"), link.Addr()))
 	if err != nil {
 		return nil, nil, err
 	}
