@@ -22,13 +22,25 @@ func advise(f *fault.Failure, child dnsname.Name, now time.Time) []string {
 	if f.Cause == fault.NoAnchor || f.Cause == fault.NoKeyForAnchor {
 		advice[0] += " Use -anchors or -anchor."
 	}
-	skip := f.Exemptible()
-	if f.Lasting() && child.Labels() > 1 {
-		skip = child // the parent is at fault, and need not be given up
-	}
 	// The text of a private name's failure has its line already.
-	if line := exempt.Line(skip, false, now); line != "" && f.Kind() == fault.Bogus && f.Private == "" {
-		advice = append(advice, "If it is a mistake and no attack, dnssecvalidate can skip the zone: "+line)
+	if f.Kind() != fault.Bogus || f.Private != "" {
+		return advice
+	}
+	offer := func(text string, zone dnsname.Name) {
+		if line := exempt.Line(zone, false, now); line != "" {
+			advice = append(advice, text+": "+line)
+		}
+	}
+	const skipZone = "If it is a mistake and no attack, dnssecvalidate can skip the zone"
+	switch {
+	case f.Lasting() && child.Labels() > 1:
+		offer(skipZone, child) // the parent is at fault, and need not be given up
+	case !f.BreaksTLD():
+		offer(skipZone, f.Exemptible())
+	}
+	if f.BreaksTLD() {
+		// We have heard one server, which may be the one at fault.
+		offer("If other resolvers show the same fault, dnssecvalidate can skip the whole top-level domain", f.Exemptible())
 	}
 	return advice
 }

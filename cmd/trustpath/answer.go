@@ -18,7 +18,7 @@ type hop struct {
 }
 
 // hops follows the question through the answer. The trace alone lacks what is unsigned.
-func (b *builder) hops() (hops []hop) {
+func (b *builder) hops() []hop {
 	answer := dnssec.Group(b.result.Answer)
 	if b.result.Failure != nil {
 		// A failure has no answer, so take the server's latest word.
@@ -33,11 +33,15 @@ func (b *builder) hops() (hops []hop) {
 			}
 		}
 	}
-	for name := b.name; name != "" && len(hops) <= limits.AliasLinks; {
+	return hopsThrough(answer, b.name, b.qtype)
+}
+
+func hopsThrough(answer dnssec.Section, name dnsname.Name, qtype uint16) (hops []hop) {
+	for name != "" && len(hops) <= limits.AliasLinks {
 		if slices.ContainsFunc(hops, func(h hop) bool { return h.name == name }) {
 			break // a loop
 		}
-		sets, next := settle(answer, name, b.qtype)
+		sets, next := settle(answer, name, qtype)
 		hops, name = append(hops, hop{name, sets}), next
 	}
 	return hops

@@ -115,7 +115,8 @@ func (o *options) flags(files, records *[]string) *flag.FlagSet {
 		return err
 	})
 	flags.Func("time", "judge signatures as of `TIME` (RFC 3339)", func(text string) (err error) {
-		if o.at, err = time.Parse(time.RFC3339, text); err != nil {
+		o.at, err = time.Parse(time.RFC3339, text)
+		if err != nil {
 			return errors.New("want a time such as 2027-01-31T12:00:00Z")
 		}
 		return nil
@@ -129,7 +130,8 @@ func (o *options) addExemption(text string) error {
 		return err
 	}
 	exemptions, warnings, err := exempt.Parse([]string{text})
-	if o.warnings = append(o.warnings, warnings...); err != nil {
+	o.warnings = append(o.warnings, warnings...)
+	if err != nil {
 		o.warnings = append(o.warnings, err.Error())
 	}
 	for _, x := range exemptions {

@@ -119,7 +119,8 @@ func (b *builder) judged(kind kind, step trust.Step) *link {
 		l.Signatures = signatures(step.Set, step.Sig, b.at)
 	}
 	if f := step.Failure; f != nil {
-		if l.State, l.Error = bogus, escape(f.Text()); f.Kind() != fault.Bogus {
+		l.State, l.Error = bogus, escape(f.Text())
+		if f.Kind() != fault.Bogus {
 			l.State = indeterminate
 		}
 		if b.broken == nil && b.fatal(step) {
@@ -142,7 +143,8 @@ func (b *builder) addDS(step trust.Step) {
 	z := b.zone(step.Set.Owner, step.Zone)
 	l := z.add(b.judged(dsLink, step))
 	z.ds, _ = b.algorithms.UsableDS(step.Set)
-	if l.Keys = dsKeys(step.Set, z.ds); l.State != secure {
+	l.Keys = dsKeys(step.Set, z.ds)
+	if l.State != secure {
 		z.State = l.State
 	} else if len(z.ds) == 0 {
 		z.State, z.Note = insecure, "no DS has a supported algorithm and digest"
@@ -169,7 +171,8 @@ func (b *builder) addCutProof(step trust.Step) {
 
 func (b *builder) proof(step trust.Step) *link {
 	l := b.judged(proofLink, step)
-	if l.Fact = step.Proof.Fact.String(); step.Proof.Fact.Inconclusive() {
+	l.Fact = step.Proof.Fact.String()
+	if step.Proof.Fact.Inconclusive() {
 		l.State = insecure
 	}
 	for _, span := range step.Proof.Spans {

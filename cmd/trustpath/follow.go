@@ -12,7 +12,6 @@ import (
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
-	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
@@ -35,7 +34,7 @@ type trail struct {
 func follow(ctx context.Context, o *options, server netip.AddrPort, sys system) *trail {
 	wire := sys.connect(server)
 	defer wire.close()
-	rec := &recorder{wire: wire, settle: sys.settle}
+	rec := &recorder{wire: wire, tcp: o.tcp, settle: sys.settle}
 	var stop context.CancelFunc
 	rec.ctx, stop = context.WithCancel(ctx)
 	defer stop()
@@ -45,19 +44,16 @@ func follow(ctx context.Context, o *options, server netip.AddrPort, sys system) 
 	}
 	v := validator.New(config)
 	t := &trail{exempt: v.Exempt}
-	if rec.tcp = o.tcp; !o.noChain {
+	if !o.noChain {
 		v.Upstreams().Maintain(ctx) // keys fetched ahead would be missing from the trace
 		t.setup, t.chainOffered = rec.take(), v.Status().Chain
 	}
-	t.result = v.Resolve(ctx, validator.Question{
-		Name: o.name, Type: o.qtype, DO: true,
-		Trace: func(step trust.Step) { t.steps = append(t.steps, step) },
+	t.result = resolve(o.name, o.qtype, func(name dnsname.Name) validator.Result {
+		return v.Resolve(ctx, validator.Question{
+			Name: name, Type: o.qtype, DO: true,
+			Trace: func(step trust.Step) { t.steps = append(t.steps, step) },
+		})
 	})
-	if t.result.State == validator.Unchecked { // a refusal, which leaves nothing to judge
-		failure := fault.New(fault.ErrorReply, o.name, o.name, o.qtype)
-		failure.Rcode = t.result.Rcode
-		t.result = validator.Result{State: validator.Indeterminate, Rcode: dns.RcodeServerFailure, Failure: failure, Options: t.result.Options}
-	}
 	t.queries = rec.take()
 	return t
 }
@@ -129,7 +125,8 @@ func (r *recorder) send(ctx context.Context, query *dns.Msg, tcp bool) (*dns.Msg
 		x.round++
 	}
 	r.finished = max(r.finished, x.round)
-	if x.err = err; err != nil {
+	if err != nil {
+		x.err = err
 		return nil, err
 	}
 	x.reply = reply.Copy() // the validator changes its own

@@ -41,7 +41,8 @@ func (h *https) exchange(ctx context.Context, query *dns.Msg, _ bool) (*dns.Msg,
 	clear(wire[:2]) // the ID (RFC 8484 §4.1)
 	var handshake atomic.Bool
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(conn httptrace.GotConnInfo) { handshake.Store(!conn.Reused) }})
-	if wire, err = h.post(ctx, wire); err != nil {
+	wire, err = h.post(ctx, wire)
+	if err != nil {
 		return nil, handshake.Load(), err
 	}
 	reply := new(dns.Msg)

@@ -136,7 +136,8 @@ func (z *zone) matchKeys(set *dnssec.RRset, algorithms dnssec.Algorithms) (keys 
 	for _, l := range z.Links {
 		for i := range l.Keys {
 			if k := &l.Keys[i]; k.Digest != "" && k.Note == "" {
-				if k.Linked = len(entry.NamedBy([]dnssec.DS{k.ds}).Keys) > 0; !k.Linked {
+				k.Linked = len(entry.NamedBy([]dnssec.DS{k.ds}).Keys) > 0
+				if !k.Linked {
 					k.Note = "matches no key"
 				}
 			}

@@ -125,7 +125,8 @@ func chainUse(t *trail, o *options) string {
 		if !x.chain {
 			continue
 		}
-		if use = "declined"; x.reply != nil && x.reply.Rcode != dns.RcodeServerFailure {
+		use = "declined"
+		if x.reply != nil && x.reply.Rcode != dns.RcodeServerFailure {
 			if sent := edns.Payloads(edns.Options(x.reply), edns.CodeChain); len(sent) > 0 && len(sent[0]) > 0 {
 				return "used"
 			}
@@ -137,7 +138,8 @@ func chainUse(t *trail, o *options) string {
 func remarks(sent []exchange) (found []string) {
 	const most, longest = 5, 300
 	add := func(text string) {
-		if text = clip(text, longest); len(found) < most && !slices.Contains(found, text) {
+		text = clip(text, longest)
+		if len(found) < most && !slices.Contains(found, text) {
 			found = append(found, text)
 		}
 	}

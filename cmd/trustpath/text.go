@@ -10,6 +10,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
+	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
 )
 
 // escape writes all but printable ASCII as \DDD (RFC 1035 §5.1). Text that is escaped already stays as it is.
@@ -67,6 +68,9 @@ func digestName(n uint8) string {
 func rcodeName(n int) string { return cmp.Or(dns.RcodeToString[n], fmt.Sprintf("RCODE%d", n)) }
 
 func edeName(n uint16) string {
+	if n == trust.NegativeTrustAnchor { // which miekg/dns does not know
+		return fmt.Sprintf("EDE %d (Negative Trust Anchor)", n)
+	}
 	if name := dns.ExtendedErrorCodeToString[n]; name != "" {
 		return fmt.Sprintf("EDE %d (%s)", n, name)
 	}

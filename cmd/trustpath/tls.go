@@ -23,7 +23,8 @@ func (e *endpoint) trustFile(path string) error {
 	if err != nil {
 		return err
 	}
-	if e.roots = x509.NewCertPool(); !e.roots.AppendCertsFromPEM([]byte(text)) {
+	e.roots = x509.NewCertPool()
+	if !e.roots.AppendCertsFromPEM([]byte(text)) {
 		return fmt.Errorf("%s: no certificate in PEM form", path)
 	}
 	return nil

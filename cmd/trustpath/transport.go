@@ -36,7 +36,8 @@ func newTLS(server netip.AddrPort, config *tls.Config) transport {
 func (s *sockets) exchange(ctx context.Context, query *dns.Msg, tcp bool) (*dns.Msg, bool, error) {
 	client := &dns.Client{Net: "udp", Timeout: 2 * limits.WallTime} // the context ends first
 	if tcp {
-		if client.Net = "tcp"; s.tls != nil {
+		client.Net = "tcp"
+		if s.tls != nil {
 			client.Net, client.TLSConfig = "tcp-tls", s.tls
 		}
 		select {
