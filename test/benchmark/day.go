@@ -134,7 +134,8 @@ func (d *day) ask(q question) error {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.waits = append(d.waits, wait); reply.AuthenticatedData {
+	d.waits = append(d.waits, wait)
+	if reply.AuthenticatedData {
 		d.secure++
 	}
 	return nil

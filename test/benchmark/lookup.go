@@ -8,7 +8,11 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 )
 
-const roundTrip = 50 * time.Millisecond
+const (
+	roundTrip = 50 * time.Millisecond
+	// startUp is left for whatever a server does at start.
+	startUp = 300 * time.Millisecond
+)
 
 func (r *rig) lookupTable() table {
 	t, world := r.compare("first look-up, in round trips"), testnet.Standard(time.Now())
@@ -47,7 +51,8 @@ func (r *rig) firstLookup(s subject, world *testnet.World, name string, chains b
 		}
 		defer upper.Stop()
 		link = testnet.NewLink(testnet.Relay(upper.Addr))
-		if u.addr, err = link.Listen(); err != nil {
+		u.addr, err = link.Listen()
+		if err != nil {
 			return 0, err
 		}
 		defer link.Close()
@@ -60,7 +65,7 @@ func (r *rig) firstLookup(s subject, world *testnet.World, name string, chains b
 	if err := ask(server.Addr, ".", dns.TypeSOA); err != nil {
 		return 0, err
 	}
-	time.Sleep(300 * time.Millisecond) // for whatever a server does at start
+	time.Sleep(startUp)
 	if err := ask(server.Addr, "no-such-tld.", dns.TypeA); err != nil {
 		return 0, err
 	}

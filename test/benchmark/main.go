@@ -18,9 +18,9 @@ import (
 
 // options is the command line.
 type options struct {
-	parts, only, binary, chart string
-	rounds, zones              int
-	day                        time.Duration
+	parts, only, binary, chart, profiles string
+	rounds, zones, names                 int
+	day                                  time.Duration
 }
 
 func main() {
@@ -31,6 +31,8 @@ func main() {
 	flag.StringVar(&o.chart, "chart", "", "also draw the results into this SVG `file`")
 	flag.IntVar(&o.rounds, "rounds", 3, "for cpu and cores, report the median of this many runs")
 	flag.IntVar(&o.zones, "zones", 100000, "for memory, the largest number of zones")
+	flag.IntVar(&o.names, "names", 30000, "for memory, the number of names of each kind that fill every cache")
+	flag.StringVar(&o.profiles, "profiles", "", "after those names, write each server's heap profile and metrics into this `directory`")
 	flag.DurationVar(&o.day, "day", time.Minute, "for day, how long the clients ask")
 	flag.Parse()
 	stdlog.SetOutput(io.Discard)
@@ -41,8 +43,13 @@ func main() {
 }
 
 func run(o options) error {
-	if o.rounds < 1 || o.zones < 10 || o.day < time.Second {
-		return errors.New("the least that can be measured is -rounds 1, -zones 10 and -day 1s")
+	if o.rounds < 1 || o.zones < 10 || o.names < 1 || o.day < time.Second {
+		return errors.New("the least that can be measured is -rounds 1, -zones 10, -names 1 and -day 1s")
+	}
+	if o.profiles != "" {
+		if err := os.MkdirAll(o.profiles, 0o755); err != nil {
+			return err
+		}
 	}
 	r := newRig()
 	defer r.close()
@@ -73,14 +80,16 @@ func (r *rig) choose(o options) (tables []table, err error) {
 		return nil, err
 	}
 	parts := map[string][]table{
-		"lookup": {r.lookupTable()}, "day": r.dayTables(o.day), "cpu": {r.cpuTable()}, "memory": {r.zonesTable(o.zones)}, "cores": {coresTable()},
+		"lookup": {r.lookupTable(), r.proofsTable()}, "day": r.dayTables(o.day), "cpu": {r.cpuTable()},
+		"memory": {r.zonesTable(o.zones), r.crowdTable(o.names, o.profiles)}, "cores": {coresTable()},
 	}
 	for name := range strings.SplitSeq(o.parts, ",") {
 		if parts[name] == nil {
 			return nil, fmt.Errorf("-parts: %q is not one of %s, or is given twice", name, allParts)
 		}
 		for _, t := range parts[name] {
-			if t.rows = slices.DeleteFunc(t.rows, func(w row) bool { return !wanted.MatchString(w.name) }); len(t.rows) > 0 {
+			t.rows = slices.DeleteFunc(t.rows, func(w row) bool { return !wanted.MatchString(w.name) })
+			if len(t.rows) > 0 {
 				tables = append(tables, t)
 			}
 		}

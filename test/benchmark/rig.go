@@ -52,7 +52,8 @@ func newRig() *rig {
 
 // prepare makes the scratch directory, and builds the binary unless one is given.
 func (r *rig) prepare(binary string) (err error) {
-	if r.dir, err = os.MkdirTemp("", "benchmark"); err != nil {
+	r.dir, err = os.MkdirTemp("", "benchmark")
+	if err != nil {
 		return err
 	}
 	r.closers = append(r.closers, func() { _ = os.RemoveAll(r.dir) }) // it is only scratch

@@ -42,12 +42,16 @@ func (r *rig) zonesTable(most int) table {
 
 // manyZones share their keys, which saves time here and nothing in the server: it parses each zone's for itself.
 func manyZones(count int, algorithm uint8) *testnet.World {
-	keys := []*testnet.Key{testnet.NewKey(algorithm, testnet.KSK), testnet.NewKey(algorithm, testnet.ZSK)}
+	keys := keyPair(algorithm)
 	zones := []testnet.Zone{{Name: "com."}}
 	for i := range count {
 		zones = append(zones, testnet.Zone{Name: fmt.Sprintf("z%d.com.", i), Records: hosts(1), Keys: keys})
 	}
 	return testnet.MustNew(time.Now(), zones...)
+}
+
+func keyPair(algorithm uint8) []*testnet.Key {
+	return []*testnet.Key{testnet.NewKey(algorithm, testnet.KSK), testnet.NewKey(algorithm, testnet.ZSK)}
 }
 
 func (r *rig) useZones(s subject, world *testnet.World, u usage) (memory, cpu float64, err error) {
@@ -63,14 +67,16 @@ func (r *rig) useZones(s subject, world *testnet.World, u usage) (memory, cpu fl
 	defer server.Stop()
 	for first := 0; first < u.zones; first += u.batch {
 		l := load{format: "h0.z%d.com.", rcode: "NOERROR", first: first, distinct: u.batch, queries: u.batch}
-		if cpu, err = l.cpuPerQuery(server); err != nil {
+		cpu, err = l.cpuPerQuery(server)
+		if err != nil {
 			return 0, 0, err
 		}
 		if !u.denials {
 			continue
 		}
 		l.format, l.rcode = "missing.z%d.com.", "NXDOMAIN"
-		if _, err = l.cpuPerQuery(server); err != nil {
+		_, err = l.cpuPerQuery(server)
+		if err != nil {
 			return 0, 0, err
 		}
 	}
