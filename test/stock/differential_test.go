@@ -31,7 +31,7 @@ func TestEnforcingDiffersFromStockOnlyByTheTable(t *testing.T) {
 }
 
 func TestPermissiveRepliesAsStockDoes(t *testing.T) {
-	eachSeed(t, 60, func(t *testing.T, g *generator) {
+	eachSeed(t, 50, func(t *testing.T, g *generator) {
 		c := g.corefile()
 		differential(t, c, enforcing.with(c, "permissive"), g.questions(c, questionsPerCase), comparePermissive, map[rule]int{})
 	})

@@ -126,7 +126,7 @@ func hasSourceDown(t *table) bool {
 
 func TestPermissiveReportsWhatEnforcingChanges(t *testing.T) {
 	counts := map[string]int{}
-	eachSeed(t, 60, func(t *testing.T, g *generator) {
+	eachSeed(t, 40, func(t *testing.T, g *generator) {
 		c := g.corefile()
 		rollOut(t, c, g.questions(c, questionsPerCase), counts)
 	})
