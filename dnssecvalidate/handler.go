@@ -108,7 +108,8 @@ func newReply(r *dns.Msg, result *validator.Result) *dns.Msg {
 		if reply.Rcode > 0xf {
 			reply.Rcode = dns.RcodeServerFailure // it needs an OPT record
 		}
-	} else if options := edns.Without(result.Options, dns.EDNS0EDE); len(options) > 0 {
+	} else if options := edns.Without(result.Options, dns.EDNS0EDE); len(options) > 0 || len(edns.Options(r)) > 0 {
+		// Without an OPT record the server would send the query's options back, with those that rewrite has added.
 		reply.Extra = append(reply.Extra, edns.NewOPT(edns.DO(r), options))
 	}
 	return reply

@@ -84,7 +84,10 @@ func (b *notebook) deliver(ctx context.Context, w dns.ResponseWriter, r, reply *
 		e = nil
 	}
 	// A translation must learn that the SERVFAIL is ours, and a note in the notebook may be lost.
-	if e != nil && reply.Rcode == dns.RcodeServerFailure && (fleeting(result.Failure) || n.refused && translationOf(ctx, r) != nil) {
+	translated := n.refused && translationOf(ctx, r) != nil
+	// The cache's key has no options, and an upstream may answer each client in its own way.
+	personal := result.Failure != nil && len(edns.Options(r)) > 0
+	if e != nil && reply.Rcode == dns.RcodeServerFailure && (fleeting(result.Failure) || translated || personal) {
 		e.fresh.Store(new(n))
 		e.uncached.Store(reply)
 		return dns.RcodeServerFailure // which tells the plugins on the way that nothing is written

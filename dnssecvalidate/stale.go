@@ -2,6 +2,7 @@ package dnssecvalidate
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/coredns/coredns/plugin"
@@ -97,7 +98,20 @@ func lowestTTL(reply *dns.Msg) time.Duration {
 	return lowest
 }
 
+// capTTL replaces each record that it changes, for the cache may hold the very same.
 func capTTL(reply *dns.Msg, most time.Duration) {
 	seconds := uint32(min(max(most/time.Second, 0), math.MaxInt32))
-	eachRecord(reply, func(h *dns.RR_Header) { h.Ttl = min(h.Ttl, seconds) })
+	tooLong := func(rr dns.RR) bool { return rr.Header().Rrtype != dns.TypeOPT && rr.Header().Ttl > seconds }
+	for _, section := range [...]*[]dns.RR{&reply.Answer, &reply.Ns, &reply.Extra} {
+		if !slices.ContainsFunc(*section, tooLong) {
+			continue
+		}
+		*section = slices.Clone(*section)
+		for i, rr := range *section {
+			if tooLong(rr) {
+				(*section)[i] = dns.Copy(rr)
+				(*section)[i].Header().Ttl = seconds
+			}
+		}
+	}
 }

@@ -29,3 +29,9 @@ func Public(name dnsname.Name) (_ dnsname.Name, listed bool) {
 	}
 	return name, false
 }
+
+// IsPublic reports whether a zone is the root, a top-level domain or a public suffix, and so holds little but delegations.
+func IsPublic(zone dnsname.Name) bool {
+	suffix, _ := Public(zone)
+	return suffix == zone
+}

@@ -155,7 +155,7 @@ func (c *Cut) Unvouched(cause fault.Cause, name dnsname.Name, rrtype uint16) *fa
 	failure := fault.New(cause, c.Parent, name, rrtype)
 	switch {
 	case c.Kind == Absent:
-		failure.Private, failure.Absent = c.Name, true
+		failure.Private, failure.Absent = c.Name, c.Fact != dnssec.WildcardNoData
 	case name.Labels() > 1: // a top-level domain that exists is nobody's private name
 		failure.Private = name
 	}

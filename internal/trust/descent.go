@@ -10,6 +10,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
+	"github.com/corednstrustchain/coredns-trustchain/internal/suffix"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
@@ -91,7 +92,7 @@ func (d *descent) mayAskBelow(obstacle *Cut, name dnsname.Name) bool {
 	case failure != nil && failure.Network() && !failure.Remembered() && d.session.Spare():
 		return false // the next source is worth more than another wait
 	}
-	return d.session.Knows(new(d.scout.dsQuestion(name, d.zone)))
+	return d.session.Confide(new(d.scout.dsQuestion(name, d.zone)))
 }
 
 // learn asks for a name's DS, and returns its cut or one further down. Past a failure,
@@ -144,7 +145,7 @@ func (d *descent) enter(c *Cut) *Cut {
 	}
 	d.zone.noteChild(c)
 	if c.Kind == Secure {
-		if !mostlyDelegates(c.Name) {
+		if !suffix.IsPublic(c.Name) {
 			d.session.ProvedSigned(c.Name)
 		}
 		d.learnKeys(c)
@@ -231,7 +232,9 @@ func (d *descent) absentTLD(name dnsname.Name) *Cut {
 	if !fits {
 		return nil
 	}
-	reply, failure := d.session.Fetch(d.scout.dsQuestion(neighbour, d.zone)).Result()
+	question := d.scout.dsQuestion(neighbour, d.zone)
+	question.Reveals = name
+	reply, failure := d.session.Fetch(question).Result()
 	if failure != nil {
 		return nil
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
+	"github.com/corednstrustchain/coredns-trustchain/internal/suffix"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
@@ -78,16 +79,16 @@ func (s *scout) guess(name dnsname.Name, closest *Cut) {
 	} else {
 		s.session.Prefetch(s.anchorQuestion(point))
 	}
-	suffix, listed := publicSuffix(name)
-	if !listed || !suffix.Within(at) {
+	public, listed := suffix.Public(name)
+	if !listed || !public.Within(at) {
 		return
 	}
 	// Below the registered domain, the name's own label is a host's.
-	domain, last := suffix.Toward(name), name
+	domain, last := public.Toward(name), name
 	if name.Below(domain) {
 		last = name.Parent().Ancestor(domain.Labels() + limits.LabelsAhead/2)
 	}
-	oftenSigned := closest == nil || closest.Name != suffix || closest.unsignedLead.Load() < rarelySigned
+	oftenSigned := closest == nil || closest.Name != public || closest.unsignedLead.Load() < rarelySigned
 	var questions [len(fullCredit)][]upstream.Question
 	for last.Below(at) {
 		at = at.Toward(last)
@@ -95,7 +96,7 @@ func (s *scout) guess(name dnsname.Name, closest *Cut) {
 			break
 		} else if c == nil && !at.Below(domain) {
 			questions[domainTier] = s.appendZone(questions[domainTier], at, closest, oftenSigned)
-		} else if c == nil && oftenSigned && s.session.Knows(new(s.dsQuestion(at, closest))) {
+		} else if c == nil && oftenSigned && s.session.Confide(new(s.dsQuestion(at, closest))) {
 			questions[deepTier] = s.appendZone(questions[deepTier], at, closest, true)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
+	"github.com/corednstrustchain/coredns-trustchain/internal/suffix"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
@@ -79,7 +80,7 @@ func (w *Walker) readKeys(c *Cut, reply *upstream.Reply) *fault.Failure {
 	if failure := w.supersedeKeys(c, keys, &signed); failure != nil {
 		return failure
 	}
-	c.Keys, c.keySet, c.largeKeys, c.delegates = keys, signed, reply.Large, mostlyDelegates(c.Name)
+	c.Keys, c.keySet, c.largeKeys, c.delegates = keys, signed, reply.Large, suffix.IsPublic(c.Name)
 	if dnssec.LargeReplies(ds) {
 		c.largeInARow.Store(largeAfter)
 	}

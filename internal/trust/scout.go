@@ -9,6 +9,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
+	"github.com/corednstrustchain/coredns-trustchain/internal/suffix"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
@@ -93,18 +94,18 @@ func (s *scout) plan(from *Cut, point *anchor.Point, hint dnssec.Lead) (question
 		questions = append(questions, s.anchorQuestion(point))
 	}
 	// Nearly every unsigned name leaves the chain of trust at its registered domain, so nothing below that is asked yet.
-	last, domain := hint.Name, registeredDomain(hint.Name)
+	last, domain := hint.Name, suffix.RegisteredDomain(hint.Name)
 	if !hint.Signed && domain.Below(at) && s.known(domain, point) == nil {
 		last = domain
 	}
 	// A source that has not seen the name gets one label at a time, once it has had the registered domain.
 	mayAsk := dnsname.Root
-	if _, listed := publicSuffix(hint.Name); listed {
+	if _, listed := suffix.Public(hint.Name); listed {
 		mayAsk = domain
 	}
 	for labels := 0; last.Below(at) && labels < limits.LabelsAhead; {
 		at = at.Toward(last)
-		if c := s.known(at, point); c == nil && labels > 0 && !mayAsk.Within(at) && !s.session.Knows(new(s.dsQuestion(at, from))) {
+		if c := s.known(at, point); c == nil && labels > 0 && !mayAsk.Within(at) && !s.session.Confide(new(s.dsQuestion(at, from))) {
 			return questions
 		} else if c == nil {
 			labels++
@@ -114,7 +115,7 @@ func (s *scout) plan(from *Cut, point *anchor.Point, hint dnssec.Lead) (question
 		}
 	}
 	// Reverse zones can have dozens of labels between cuts. The reply about the last one names its zone.
-	if last.Below(at) && s.known(last, point) == nil && s.session.Knows(new(s.dsQuestion(last, from))) {
+	if last.Below(at) && s.known(last, point) == nil && s.session.Confide(new(s.dsQuestion(last, from))) {
 		questions = s.appendZone(questions, last, from, hint.Signed)
 	}
 	return questions

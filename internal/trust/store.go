@@ -13,6 +13,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
+	"github.com/corednstrustchain/coredns-trustchain/internal/suffix"
 )
 
 // Config is what a Store is made from.
@@ -146,6 +147,6 @@ func (s *Store) Confidential(name dnsname.Name) bool {
 	if rule.Exempt != nil || rule.Point.Zone == dnsname.Root {
 		return rule.Exempt != nil
 	}
-	suffix, listed := publicSuffix(rule.Point.Zone)
-	return !listed || rule.Point.Zone.Labels() > suffix.Labels()+1 || defaultExemptions[rule.Point.Zone] != nil
+	public, listed := suffix.Public(rule.Point.Zone)
+	return !listed || rule.Point.Zone.Labels() > public.Labels()+1 || defaultExemptions[rule.Point.Zone] != nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
+	"github.com/corednstrustchain/coredns-trustchain/internal/suffix"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
 
@@ -72,7 +73,7 @@ func (w *Walker) Signs(name dnsname.Name, qtype uint16) bool {
 	if end == nil || end.Kind == Secure && end.Name != home {
 		above := name.Parent()
 		// A registered domain is seldom signed, and its DS is on the way already.
-		if home == registeredDomain(name) || home == w.Rule(home).Point.Zone {
+		if home == suffix.RegisteredDomain(name) || home == w.Rule(home).Point.Zone {
 			above = home
 		}
 		end = w.Walk(above, dnssec.Lead{Name: above})

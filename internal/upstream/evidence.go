@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/miekg/dns"
@@ -94,28 +95,45 @@ func (e *Evidence) Close() {
 
 // sourcesFor lists who may be asked a question, the best first.
 func (e *Evidence) sourcesFor(q *Question) (sources []*source) {
-	pool := e.session.pool
-	confidential, private := pool.Confidential(q.Name), pool.Private(q.Name)
-	encrypted := false
-	for _, l := range pool.routes().linesFor(q, e.session.line) {
-		asked := l.expected()
-		if e.lead != nil && e.lead.line == l {
-			asked = []*source{e.lead}
+	pool, name := e.session.pool, cmp.Or(q.Reveals, q.Name)
+	routes := pool.routes()
+	confidential, private := pool.Confidential(name), routes.private(name)
+	lines := routes.linesFor(q, e.session.line, e.passedOver)
+	encrypted := name != dnsname.Root && len(lines) > 0 && slices.ContainsFunc(e.asked(cmp.Or(e.session.line, lines[0])), (*source).encrypted)
+	barred := func(s *source) bool {
+		switch {
+		case s == routes.otherBlocks: // which go by their own Corefile
+			return false
+		case s.ProofsOnly && (confidential || private), encrypted && !s.Encrypted:
+			return true
+		case private && routes.foreign(name):
+			return s != e.lead
 		}
-		encrypted = encrypted || q.Name != dnsname.Root && slices.ContainsFunc(asked, (*source).encrypted)
-		allowed := slices.DeleteFunc(slices.Clone(l.sources), func(s *source) bool {
-			if s.ProofsOnly && (confidential || private) || encrypted && !s.Encrypted {
-				return true
-			}
-			return confidential && l.Sequential && !slices.Contains(asked, s)
-		})
-		sources = append(sources, byHealth(allowed, e.lead)...)
+		return confidential && s.line.Sequential && !slices.Contains(e.asked(s.line), s)
+	}
+	for _, l := range lines {
+		sources = append(sources, byHealth(slices.DeleteFunc(slices.Clone(l.sources), barred), cmp.Or(e.turns.confidant, e.lead))...)
 	}
 	// If all strip, asking is the quickest way to see that end.
 	if !all(sources, (*source).stripping) {
-		sources = slices.DeleteFunc(sources, (*source).stripping)
+		sources = slices.DeleteFunc(sources, func(s *source) bool { return s.stripping() && s != e.turns.confidant })
 	}
 	return sources
+}
+
+// asked is those of a line that have had the client's question, or would have it.
+func (e *Evidence) asked(l *line) []*source {
+	if e.lead != nil && e.lead.line == l {
+		return []*source{e.lead}
+	}
+	return l.expected()
+}
+
+// passedOver reports whether evidence may come from the line after one with next: that has sent the client's question on, or has none.
+func (e *Evidence) passedOver(l *line) bool {
+	lines := e.session.pool.routes().lines
+	sentOn := e.lead != nil && slices.Index(lines, e.lead.line) > slices.Index(lines, l)
+	return sentOn || slices.Contains(e.turns.passed, l) || all(l.sources, (*source).stripping)
 }
 
 // byHealth puts the lead first, which has the whole chain in its cache, and those that do not answer last.
@@ -133,18 +151,18 @@ func byHealth(sources []*source, lead *source) []*source {
 	return sources
 }
 
-// Knows reports whether this turn's source for a question has seen the names that are being judged. One that
-// has not must learn as little as it can: it is asked from the top down, and about nothing below a denial.
-func (e *Evidence) Knows(q *Question) bool {
-	sources := e.sourcesFor(q)
-	if len(sources) == 0 {
-		return false
+// Confide reports whether this turn's source for a question has seen the names that are being judged, and if so keeps to it.
+// One that has not must learn as little as it can: it is asked from the top down, and about nothing below a denial.
+func (e *Evidence) Confide(q *Question) bool {
+	s := e.turns.whose(e.sourcesFor(q))
+	knows := s != nil && s == e.judged && !s.ProofsOnly
+	if l := e.session.line; e.judged == nil && l != nil { // the question has yet to go out
+		knows = slices.Equal(l.expected(), []*source{s})
 	}
-	if l := e.session.line; e.judged == nil && l != nil {
-		// The question has yet to go out.
-		return slices.Equal(l.expected(), sources[:1]) && len(e.turns.aside) == 0
+	if knows {
+		e.turns.confidant = s
 	}
-	return e.turns.whose(sources) == e.judged
+	return knows
 }
 
 // Strips reports whether a reply lacks signatures because its upstream removes them. It may have to ask.

@@ -209,6 +209,9 @@ func (f *Fetch) Result() (*Reply, *fault.Failure) {
 		return f.reply, nil
 	case !f.Await(nil):
 		return nil, f.key.to.blame(q.fails(fault.TimeUp))
+	}
+	f.evidence.turns.hear(f.from, f.msg)
+	switch {
 	case !f.own && (f.failed(fault.OverBudget) || f.failed(fault.NoRoute)):
 		// The other query's budget is not ours, and background work has no route to other server blocks.
 		f.flight = &flight{key: f.key, done: make(chan struct{})}
@@ -217,7 +220,7 @@ func (f *Fetch) Result() (*Reply, *fault.Failure) {
 	case f.failure != nil:
 		return nil, new(*f.failure)
 	case disowns(f.msg) && session.pool.routes().foreign(dnssec.Home(q.Name, q.Type)):
-		return nil, q.fails(fault.NoRoute)
+		return nil, f.from.blame(q.fails(fault.NoRoute))
 	case !f.answered():
 		return nil, (&Reply{Msg: f.msg, from: f.from}).Failure(q)
 	case !f.own:

@@ -127,7 +127,7 @@ func (r *routes) private(name dnsname.Name) bool {
 }
 
 // linesFor lists, in order, the lines that may have evidence about a question. The client's own went to asked, which may be nil.
-func (r *routes) linesFor(q *Question, asked *line) (lines []*line) {
+func (r *routes) linesFor(q *Question, asked *line, passedOver func(*line) bool) (lines []*line) {
 	home, own := dnssec.Home(q.Name, q.Type), r.lineFor(q.Name, nil)
 	if r.foreign(home) {
 		if r.otherBlocks != nil {
@@ -142,8 +142,9 @@ func (r *routes) linesFor(q *Question, asked *line) (lines []*line) {
 		return slices.DeleteFunc(lines, func(l *line) bool { return l == nil })
 	}
 	for l := own; l != nil; l = r.lineFor(q.Name, l) {
+		lines = append(lines, l)
 		// The DS of a line's own zone is the parent's (RFC 4035 §4.2).
-		if lines = append(lines, l); !l.hasNext() && home.Within(l.Zone) {
+		if home.Within(l.Zone) && !(l.hasNext() && passedOver(l)) {
 			break
 		}
 	}

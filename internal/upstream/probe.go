@@ -73,16 +73,18 @@ func (p *Pool) checkKeys(ctx context.Context, s *source) {
 // mayStrip is false for the lone server of a private zone, which need know nothing of the root.
 func (s *source) mayStrip() bool { return len(s.line.sources) > 1 || s.line.Zone == dnsname.Root }
 
-// checkStripping asks a source whose reply lacks records for the root's keys, unless it has just shown them.
+// checkStripping asks a source whose reply lacks records for the root's keys, once for each name.
 func (e *Evidence) checkStripping(s *source) {
-	if s.mayStrip() && !s.stripping() && !s.keysChecked.within(checkEvery, e.session.pool.Now()) {
+	if s.mayStrip() && !s.stripping() && !slices.Contains(e.turns.checked, s) {
+		e.turns.checked = append(e.turns.checked, s)
 		e.launch(&rootKeys, s, false, false).Await(nil)
 	}
 }
 
+func isSignature(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeRRSIG }
+
 func (p *Pool) noteRootKeys(s *source, m *dns.Msg) {
 	s.keysChecked.set(p.Now())
-	isSignature := func(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeRRSIG }
 	strips := !slices.ContainsFunc(m.Answer, isSignature)
 	switch changed := s.strips.Swap(strips) != strips; {
 	case !changed:

@@ -20,6 +20,8 @@ type Question struct {
 	// Tags are those of the keys that will judge a DNSKEY reply: the zone's anchors, if Anchored.
 	Tags     []uint16
 	Anchored bool
+	// Reveals, if set, is another name that the question gives away.
+	Reveals dnsname.Name
 
 	// The rest is for a client's own question.
 

@@ -12,8 +12,14 @@ import (
 // turns is which sources have had their say about one name, and how each turn has failed.
 type turns struct {
 	aside, current []*source
+	// checked is those that have been asked whether they strip.
+	checked []*source
 	// spare is set if a source is still to be heard.
 	spare bool
+	// confidant has been chosen for questions that only it may see, and keeps its place until the turn ends.
+	confidant *source
+	// passed is the lines with next that have had nothing signed to say.
+	passed []*line
 	// last is set for the turn with CD.
 	last     bool
 	failures []*fault.Failure
@@ -24,7 +30,13 @@ func (t *turns) whose(sources []*source) *source {
 	if len(sources) == 0 {
 		return nil
 	}
-	return sources[max(0, slices.IndexFunc(sources, t.unheard))]
+	switch at := slices.IndexFunc(sources, t.unheard); {
+	case at >= 0:
+		return sources[at]
+	case t.last:
+		return sources[0]
+	}
+	return sources[len(sources)-1] // it may have failed only at another question
 }
 
 func (t *turns) unheard(s *source) bool { return !slices.Contains(t.aside, s) }
@@ -37,6 +49,16 @@ func (t *turns) take(sources []*source) *source {
 	}
 	t.spare = t.spare || slices.ContainsFunc(sources, func(other *source) bool { return other != s && t.unheard(other) })
 	return s
+}
+
+// hear takes a source's reply, which may be nil. A signed denial is evidence, whatever next would make of it.
+func (t *turns) hear(s *source, m *dns.Msg) {
+	if m == nil || !s.line.hasNext() || slices.Contains(t.passed, s.line) {
+		return
+	}
+	if !slices.ContainsFunc(m.Answer, isSignature) && !slices.ContainsFunc(m.Ns, isSignature) {
+		t.passed, t.spare = append(t.passed, s.line), true
+	}
 }
 
 func (t *turns) fail(failure *fault.Failure) {
@@ -56,7 +78,7 @@ func (t *turns) next(failure *fault.Failure) bool {
 		t.current = t.current[at : at+1]
 	}
 	t.aside, t.current = append(t.aside, t.current...), nil
-	t.last, t.spare = !t.spare, false
+	t.last, t.spare, t.confidant = !t.spare, false, nil
 	return true
 }
 

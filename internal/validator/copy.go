@@ -22,10 +22,6 @@ type candidate struct {
 func (h *hearing) readCopy(rejection *fault.Failure) (_ finding, failed *fault.Failure, ok bool) {
 	for c := range h.copies(rejection) {
 		if c.failure != nil {
-			// The client may not ask about the target, so its answer ends at the alias.
-			if c.failure.Rcode == dns.RcodeRefused && h.out.gap != nil && !h.session.SameLine(h.name) {
-				return finding{}, nil, true
-			}
 			return finding{}, cmp.Or(failed, c.failure), true
 		}
 		// A range from a copy would hide the private names of an upstream that has not been asked about them.

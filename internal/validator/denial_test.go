@@ -7,7 +7,9 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
+	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
 
 var denials = map[string]testnet.Denial{"NSEC": testnet.NSEC, "NSEC3": testnet.NSEC3, "opt-out": testnet.OptOut, "compact": testnet.Compact}
@@ -169,14 +171,14 @@ func TestAggressiveDenial(t *testing.T) {
 			ask("www.example.com A", secureA),
 		},
 		"an alias's target": {aggressive, miss, tamper("a.com", answer(signedBy("com", "a.com. CNAME m2.example.com."))), ask("a.com A", nameError+" CNAME"), sent(1)},
-		"off":            {miss, ask("m2.example.com A", nameError), sent(1)},
-		"not with CD":    {aggressive, miss, ask("m2.example.com A +cd", "unchecked NXDOMAIN"), sent(1)},
-		"not a signal":   {aggressive, miss, ask("_ta-0001.example.com NULL", nameError), sent(1)},
-		"not permissive": {aggressive, permissive, miss, ask("m2.example.com A", nameError), sent(1)},
-		"not opt-out":    {aggressive, bare(testnet.OptOut), ask("a.com A", "secure NOERROR"), ask("x.a.com A", "insecure NXDOMAIN"), sent(1)},
-		"not compact":    {aggressive, ask("www.compact.com TXT", "secure NOERROR"), ask("www.compact.com MX", "secure NOERROR"), sent(1)},
-		"not a wildcard": {aggressive, ask("x.wild.example.com TXT", "secure NOERROR"), ask("y.wild.example.com A", secureA)},
-		"not a DNAME":    {aggressive, ask("old.example.com A", "secure NOERROR"), ask("host.old.example.com A", "secure NOERROR DNAME CNAME A")},
+		"off":               {miss, ask("m2.example.com A", nameError), sent(1)},
+		"not with CD":       {aggressive, miss, ask("m2.example.com A +cd", "unchecked NXDOMAIN"), sent(1)},
+		"not a signal":      {aggressive, miss, ask("_ta-0001.example.com NULL", nameError), sent(1)},
+		"not permissive":    {aggressive, permissive, miss, ask("m2.example.com A", nameError), sent(1)},
+		"not opt-out":       {aggressive, bare(testnet.OptOut), ask("a.com A", "secure NOERROR"), ask("x.a.com A", "insecure NXDOMAIN"), sent(1)},
+		"not compact":       {aggressive, ask("www.compact.com TXT", "secure NOERROR"), ask("www.compact.com MX", "secure NOERROR"), sent(1)},
+		"not a wildcard":    {aggressive, ask("x.wild.example.com TXT", "secure NOERROR"), ask("y.wild.example.com A", secureA)},
+		"not a DNAME":       {aggressive, ask("old.example.com A", "secure NOERROR"), ask("host.old.example.com A", "secure NOERROR DNAME CNAME A")},
 		"not a delegation": {
 			aggressive, ask("f.com A", nameError), ask("unsigned.com DS", "secure NOERROR"),
 			ask("unsigned.com A", insecureA), ask("www.expired.com A", "bogus (7 expired.com.)"),
@@ -207,6 +209,90 @@ func TestAggressiveDenial(t *testing.T) {
 		},
 		"nor one with its own anchor": {
 			aggressive, ask("corn A", nameError), publish(testnet.Zone{Name: "corp", Records: www}), anchored("corp"), ask("www.corp A", secureA),
+		},
+	})
+}
+
+// Some online signers deny empty non-terminals with NXNAME, so that says nothing about the names below.
+func TestNXNAMEAboveASignedNameDoesNotDenyIt(t *testing.T) {
+	// forge denies every address without a proof, and strips the replies about one more name.
+	forge := func(stripped string) step {
+		return under("ent.compact.com", func(w *testnet.World, q testnet.Query, m *dns.Msg) *dns.Msg {
+			switch {
+			case q.Name == "ent.compact.com.":
+				deny(dns.RcodeSuccess, signedBy("compact.com", `ent.compact.com. NSEC \000.ent.compact.com. RRSIG NSEC TYPE128`))(w, m)
+			case q.Type == dns.TypeA:
+				deny(dns.RcodeNameError)(w, m)
+			case q.Name == stripped:
+				strip(w, m)
+			}
+			return m
+		})
+	}
+	play(t, map[string]scenario{
+		"a name of the zone": {forge(""), refused("host.ent.compact.com A")},
+		"a signed child": {
+			publish(testnet.Zone{Name: "c.ent.compact.com", Records: www}), forge("c.ent.compact.com."), refused("www.c.ent.compact.com A"),
+		},
+	})
+}
+
+func TestAKeptNameErrorEndsWithItsFirstSignature(t *testing.T) {
+	shortSOA := under("x.example.com", func(w *testnet.World, q testnet.Query, m *dns.Msg) *dns.Msg {
+		if q.Type != dns.TypeDS {
+			deny(dns.RcodeNameError)(w, m)
+			return m
+		}
+		soa := testnet.Find(m, "", dns.TypeSOA)[0]
+		testnet.Drop(m, "", dns.TypeSOA)
+		m.Ns = append(m.Ns, soa, w.ZSK("example.com").Sign("example.com.", epoch, epoch.Add(10*time.Second), soa))
+		return m
+	})
+	play(t, map[string]scenario{
+		"the SOA's": {
+			shortSOA, ask("a.x.example.com A", "secure NXDOMAIN"), after(time.Minute), ask("b.x.example.com A", "secure NXDOMAIN"),
+			expect("its signatures hold", true, func(r *rig) bool { return r.result.SignatureLife >= 0 }),
+		},
+	})
+}
+
+func TestAKeptNameErrorDoesNotSpeakForANewZone(t *testing.T) {
+	play(t, map[string]scenario{
+		"an unsigned one": {
+			tamper("a.new.com A", deny(dns.RcodeNameError)), ask("a.new.com A", "secure NXDOMAIN"), honest,
+			after(time.Minute), publish(testnet.Zone{Name: "new.com", Unsigned: true}), ask("x.new.com A", "insecure NXDOMAIN"),
+		},
+	})
+}
+
+// A client without DO does not get the NSEC record, and would take what is left for a proved denial.
+func TestANYIsNotDeniedByTheNamesOwnNSEC(t *testing.T) {
+	play(t, map[string]scenario{
+		"without DO": {
+			tamper("www.example.com ANY", answer(answerTo("www.example.com NSEC"))),
+			expect("secure and empty", false, func(r *rig) bool {
+				result := r.resolve(question("www.example.com ANY +nodo"))
+				return result.State == validator.Secure && len(result.Answer) == 0
+			}),
+		},
+	})
+}
+
+func TestWhatIsReusedStillHolds(t *testing.T) {
+	wildcard := func(denial testnet.Denial) step {
+		return publish(testnet.Zone{Name: "a.com", Denial: denial, Records: "* A 192.0.2.1"})
+	}
+	play(t, map[string]scenario{
+		"a range ends with the keys that signed it": {
+			aggressive, ask("m1.example.com A", "secure NXDOMAIN"), after(limits.Recheck),
+			publish(testnet.Zone{Name: "example.com", Records: www + "m2 A 192.0.2.1", Keys: []*testnet.Key{stranger}}),
+			ask("www.example.com A", secureA), ask("m2.example.com A", secureA),
+		},
+		// NULL is always asked upstream, so the two proofs replace both ranges by ones that opt out.
+		"a wildcard does not reach into an opt-out span": {
+			aggressive, wildcard(testnet.NSEC3), ask("x.a.com A", secureA),
+			wildcard(testnet.OptOut), ask("a.com NULL", "secure NOERROR"), ask("*.a.com NULL", "secure NOERROR"),
+			ask("y.a.com A", insecureA), sent(1),
 		},
 	})
 }

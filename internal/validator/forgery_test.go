@@ -149,3 +149,72 @@ func TestForgedChain(t *testing.T) {
 	}
 	play(t, scenarios)
 }
+
+func TestAnUnsignedZoneSpeaksOnlyForItself(t *testing.T) {
+	play(t, map[string]scenario{
+		"not for an anchored child's NSEC": {
+			publish(testnet.Zone{Name: "a.unsigned.com"}), anchored("a.unsigned.com"),
+			tamper("a.unsigned.com NSEC", answer(plain("a.unsigned.com. NSEC z.unsigned.com. NS RRSIG NSEC"))), refused("a.unsigned.com NSEC"),
+		},
+		"nor for its parent's proofs": {
+			tamper("missing.unsigned.com A", deny(dns.RcodeNameError, authorityOf("missing.com A"))),
+			ask("missing.unsigned.com A", "insecure NXDOMAIN"), authority("SOA"),
+		},
+	})
+}
+
+func TestTheParentHasNoSayAtAnAnchorButAboutItsDS(t *testing.T) {
+	play(t, map[string]scenario{
+		"an unsigned parent": {
+			publish(testnet.Zone{Name: "a.unsigned.com", Records: www}), anchored("a.unsigned.com"),
+			tamper("a.unsigned.com DS", answer(plain("a.unsigned.com. CNAME www.unsigned.net."))), ask("a.unsigned.com DS", "bogus (10 a.unsigned.com.)"),
+		},
+		"a signed one": {
+			anchored("example.com"), tamper("example.com DS", answer(signedBy("com", "example.com. CNAME www.unsigned.net."))), ask("example.com DS", "bogus (10 example.com.)"),
+		},
+	})
+}
+
+func TestAnUnsignedNameErrorHidesNoDSBelowNXNAME(t *testing.T) {
+	hidden := under("compact.com", func(w *testnet.World, q testnet.Query, m *dns.Msg) *dns.Msg {
+		switch q.Name {
+		case "eu.compact.com.":
+			deny(dns.RcodeSuccess, signedBy("compact.com", `eu.compact.com. NSEC \000.eu.compact.com. RRSIG NSEC TYPE128`))(w, m)
+		case "app.eu.compact.com.":
+			deny(dns.RcodeNameError)(w, m)
+		}
+		return m
+	})
+	play(t, map[string]scenario{"its DS": {hidden, ask("app.eu.compact.com DS", "bogus (12 compact.com.)")}})
+}
+
+func TestARevokedKeySignsNothingInAReplayedKeySet(t *testing.T) {
+	old, current := testnet.SeededKey("old", testnet.KSK), testnet.SeededKey("current", testnet.KSK)
+	keySet := func(keys ...*testnet.Key) step {
+		return tamper("a.com DNSKEY", answer(func(w *testnet.World) (all []dns.RR) {
+			var set []dns.RR
+			for _, key := range keys {
+				set = append(set, key.DNSKEY("a.com"))
+			}
+			for _, key := range keys {
+				all = append(all, w.SignWith(key, "a.com", set...)[len(set):]...)
+			}
+			return append(set, all...)
+		}))
+	}
+	trusting := func(r *rig) {
+		for _, key := range []*testnet.Key{old, current} {
+			if err := r.config.Anchors.AddRecord(key.DS("a.com").String()); err != nil {
+				r.failf("%v", err)
+			}
+		}
+	}
+	play(t, map[string]scenario{"without a state file": {
+		publish(testnet.Zone{Name: "a.com", Records: www, Keys: []*testnet.Key{current}}), trusting,
+		keySet(old.Revoked(), current), ask("www.a.com A", secureA), after(2 * time.Hour),
+		keySet(old, current), ask("a.com SOA", "secure NOERROR SOA"),
+		tamper("www.a.com A", answer(func(w *testnet.World) []dns.RR {
+			return w.SignWith(old, "a.com", testnet.Records("www.a.com. A 203.0.113.1")...)
+		})), ask("www.a.com A", "bogus (9 a.com.)"),
+	}})
+}

@@ -1,10 +1,14 @@
 package validator_test
 
 import (
+	"context"
 	"fmt"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
+
+	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
@@ -48,6 +52,10 @@ func TestGuessesAreThrifty(t *testing.T) {
 			expect(fmt.Sprint(total, " queries are at most ", most), true, func(*rig) bool { return total <= most })(r)
 		}
 	}
+	var unsignedNumbered []testnet.Zone
+	for i := range 20 {
+		unsignedNumbered = append(unsignedNumbered, testnet.Zone{Name: fmt.Sprint(i, ".net."), Unsigned: true})
+	}
 	chain := []string{"shop.example.org.", "shop.eu.cdn.unsigned.com.", "e1.a.b.unsigned.net.", "e2.c.d.island.com."}
 	aliased := tamper(chain[0]+" A", answer(signedBy("example.org", chain[0]+" CNAME "+chain[1]),
 		plain(chain[1]+" CNAME "+chain[2]+"\n"+chain[2]+" CNAME "+chain[3]+"\n"+chain[3]+" A 192.0.2.1")))
@@ -65,6 +73,23 @@ func TestGuessesAreThrifty(t *testing.T) {
 			guessing, publish(numbered...), warm, each(300, "www.nope%d.com A", "secure NXDOMAIN", 400), each(59, "%d.com SOA", "secure NOERROR SOA", 59*3),
 			delay(roundTrip), ask("59.com SOA", "secure NOERROR SOA"), took(roundTrip),
 		},
+		"no key set under a parent whose children are seldom signed": {
+			guessing, publish(unsignedNumbered...), maintain, each(20, "%d.net SOA", "insecure NOERROR SOA", 52), ask("www.unsigned.net A", insecureA), sentFor("unsigned.net DNSKEY", 0),
+			delay(roundTrip), ask("www.example.net A", secureA), took(2 * roundTrip),
+		},
+		"at most 16 at once": {
+			guessing, publish(numbered...), warm, delay(time.Second), func(r *rig) {
+				r.link.Reset()
+				for i := range 60 {
+					go r.validator().Resolve(context.Background(), question(fmt.Sprintf("%d.com SOA", i)))
+				}
+				synctest.Wait()
+			}, sent(60 + limits.Guesses),
+		},
+		"none while queries go unanswered": {
+			guessing, warm, silence(""), ask("www.rsa.com A", "indeterminate (23 www.rsa.com.)"),
+			ask("www.nsec3.com A", "indeterminate (23 www.nsec3.com.)"), sentFor("nsec3.com", 0),
+		},
 		"a chain of four names": {guessing, maintain, aliased, ask(chain[0]+" A", "insecure NOERROR CNAME CNAME CNAME A"), sent(12)},
 	})
 }
@@ -79,6 +104,15 @@ func TestCachedWildcards(t *testing.T) {
 			aggressive, ask("a.wild.example.com A", secureA), ask("B.c.wild.example.com A", secureA), sent(0), authority("NSEC"), signatures(2),
 			expect("owner", "b.c.wild.example.com.", func(r *rig) string { return r.result.Answer[1].Header().Name }),
 			ask("d.wild.example.com A +nodo", secureA), sent(0), signatures(0),
+		},
+		"not without the word for it": {func(r *rig) { r.config.Reuse = limits.Reuse }, ask("a.wild.example.com A", secureA), ask("b.wild.example.com A", secureA), sent(1)},
+		"not one that is tailored to a subnet": {
+			aggressive, tamper("a.wild.example.com A", func(_ *testnet.World, m *dns.Msg) {
+				m.IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_SUBNET{Code: dns.EDNS0SUBNET, Family: 1, SourceNetmask: 24, SourceScope: 24, Address: []byte{192, 0, 2, 0}}}
+			}), ask("a.wild.example.com A", secureA), ask("b.wild.example.com A", secureA), sent(1),
+		},
+		"not for a name with a line of its own": {
+			aggressive, line("b.wild.example.com", "own"), line(".", "public"), ask("a.wild.example.com A", secureA), ask("b.wild.example.com A", secureA), at("own", sent(1)),
 		},
 		"not another type": {aggressive, ask("a.wild.example.com A", secureA), ask("b.wild.example.com TXT", "secure NOERROR"), sent(1)},
 		"an alias": {

@@ -121,4 +121,3 @@ func (h *hearing) read(reply *upstream.Reply, reusable bool) (finding, *fault.Fa
 	}
 	return found, failure
 }
-

@@ -2,6 +2,7 @@ package validator_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -146,5 +147,16 @@ func TestPermissive(t *testing.T) {
 		"stripped":               {permissive, tamper("", strip), ask("www.example.com A", "bogus (10 .) NOERROR A")},
 		"without the keys":       {permissive, tamper(". DNSKEY", deny(dns.RcodeRefused)), ask("www.example.com A", "indeterminate (22 .) NOERROR A")},
 		"without a reply":        {permissive, silence(""), repeat(2, ask("www.example.com A", "indeterminate (23 www.example.com.)"))},
+	})
+}
+
+func TestAnExemptNameBelowADNAMEArrives(t *testing.T) {
+	arrives := func(asked string) step {
+		return expect("the address arrives", true, func(r *rig) bool { return strings.HasSuffix(types(r.resolve(question(asked)).Answer), "CNAME A") })
+	}
+	play(t, map[string]scenario{
+		"with EDNS":        {exempt("host.old.example.com"), arrives("host.old.example.com A")},
+		"without EDNS":     {exempt("host.old.example.com"), arrives("host.old.example.com A +noedns +nodo")},
+		"in a broken zone": {exempt("host.old.badsig.com"), exempt("host.ent.badsig.com"), arrives("host.old.badsig.com A")},
 	})
 }

@@ -54,7 +54,7 @@ func (r *resolution) failed(failure *fault.Failure) Result {
 	result := Result{State: stateOf(failure), Rcode: dns.RcodeServerFailure, Options: optionsOf(r.first)}
 	switch q := &r.judge.question; {
 	case r.first == nil:
-		result.Rejected = failure.Cause == fault.Overloaded
+		result.Rejected, result.Verbatim = failure.Cause == fault.Overloaded, r.permissive
 	case r.untouched != nil:
 		result = verbatim(r.untouched, result.State)
 	case q.NoRecursion && len(r.first.Answer) == 0 && r.first.Authority.SOA(q.Name) == nil:

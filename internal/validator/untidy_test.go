@@ -217,3 +217,26 @@ func TestCostlyProofsAreChecked(t *testing.T) {
 		},
 	})
 }
+
+// RFC 4592 §4.1. The label count of its signatures leaves the asterisk out.
+func TestAZoneWhoseApexIsAWildcardName(t *testing.T) {
+	play(t, map[string]scenario{"validates": {
+		publish(testnet.Zone{Name: "*.rsa.com", Records: www}), ask("www.*.rsa.com A", secureA), ask("*.rsa.com SOA", "secure NOERROR SOA"),
+	}})
+}
+
+func TestNoClaimOfMoreTypesOutlivesTheirRecords(t *testing.T) {
+	const typesAnswered = 21 // RFC 10029
+	more := func(w *testnet.World, m *dns.Msg) {
+		m.Answer = append(m.Answer, w.Ask(m.Question[0].Name, dns.TypeAAAA).Answer...)
+		m.IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_LOCAL{Code: typesAnswered, Data: []byte{0, byte(dns.TypeAAAA)}}}
+	}
+	options := func(want int) step { return expect("options", want, func(r *rig) int { return len(r.result.Options) }) }
+	play(t, map[string]scenario{
+		"signed":   {tamper("www.example.com A", more), ask("www.example.com A", secureA), options(0)},
+		"unsigned": {tamper("www.unsigned.com A", more), ask("www.unsigned.com A", insecureA), options(0)},
+		"exempt, and so as it came": {
+			exempt("example.com"), tamper("www.example.com A", more), ask("www.example.com A", "insecure NOERROR A AAAA"), options(1),
+		},
+	})
+}

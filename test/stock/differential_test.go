@@ -102,6 +102,8 @@ func compareWhole(t *table, ours exchange) []string {
 	switch {
 	case ours.content() != t.stock.content():
 		faults = append(faults, "reply: want stock's")
+	case t.stock.reply.Rcode == dns.RcodeServerFailure && ours.reply.RecursionAvailable == t.stock.reply.RecursionAvailable:
+		// Where forward has no reply, the server sends the query's options back. We send an extended error.
 	case ours.whole() != t.stock.whole():
 		faults = append(faults, fmt.Sprintf("message: got\n%swant\n%s", ours.whole(), t.stock.whole()))
 	}

@@ -82,6 +82,9 @@ func (t *table) judgeSigned(u *upstream, l link) (why rule, stands bool) {
 	case isTrue && l.rcode == dns.RcodeNameError:
 		return asStock, true
 	case u.conduct == strips && l.agrees(truth(l.name, qtype)):
+		if u.zone != "." {
+			t.allowFailure(blockOrInside) // only the root's keys show that an upstream strips
+		}
 		return agreeingCopy, true
 	case slices.ContainsFunc(copies, isAlike):
 		return alikeCopy, true

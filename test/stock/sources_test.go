@@ -115,6 +115,13 @@ func (c *corefile) isSource(g grant, s sighting) bool {
 	if isKeyType(s.Type) {
 		sources = slices.Concat(sources, c.ownSources(g.name))
 	}
+	// The line after next gives keys where the first has none, and copies of what it has been asked.
+	for i, l := range g.block.lines[1:] {
+		wasAsked := slices.ContainsFunc(g.knows, func(u *upstream) bool { return c.lineOf(u) == l })
+		if g.block.lines[i].has("next") && (isKeyType(s.Type) || wasAsked) {
+			sources = slices.Concat(sources, l.upstreams)
+		}
+	}
 	return slices.Contains(sources, s.at)
 }
 
