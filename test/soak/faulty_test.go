@@ -21,21 +21,26 @@ import (
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 )
 
-var faultyDuration = flag.Duration("faulty-duration", 3*time.Minute, "how long TestAFaultyUpstream keeps up its load")
+var faultyDuration = flag.Duration("faulty-duration", 3*time.Minute, "how long TestAFaultyUpstream keeps up its load under each policy")
 
-// fault is one way for the second upstream to behave.
+// faultDuration is each fault's share of that.
+func faultDuration() time.Duration { return *faultyDuration / time.Duration(len(faults)) }
+
+// fault is one way for the first upstream of two to behave.
 type fault struct {
 	name  string
 	hook  testnet.Hook
 	delay time.Duration
 	down  bool
+	// meant is set if it is the answer under policy sequential, as TestTheFirstUpstreamIsObeyed requires.
+	meant bool
 }
 
 var faults = []fault{
 	{name: "strips DNSSEC", hook: func(_ testnet.Query, m *dns.Msg) *dns.Msg { return testnet.StripDNSSEC(m) }},
 	{name: "forges", hook: forge},
 	{name: "answers SERVFAIL", hook: failWith(dns.RcodeServerFailure)},
-	{name: "answers REFUSED", hook: failWith(dns.RcodeRefused)},
+	{name: "answers REFUSED", hook: failWith(dns.RcodeRefused), meant: true},
 	{name: "is silent", hook: func(testnet.Query, *dns.Msg) *dns.Msg { return nil }},
 	{name: "lags", delay: 2600 * time.Millisecond},
 	{name: "is down", down: true},
@@ -97,25 +102,35 @@ func resolves(addr, name string) bool {
 func TestAFaultyUpstream(t *testing.T) {
 	world, rare := withRareZones(ts.World())
 	var resolved, lost int64
-	for _, f := range faults {
-		// Each fault has new servers: an upstream that is still avoided for the last one would hide it.
-		t.Run(f.name, func(t *testing.T) {
-			c := compareWithStock(t, f, world, rare)
-			if t.Logf("%d of %d lost", c.lost.Load(), c.resolved.Load()); c.lost.Load() > 0 || c.resolved.Load() == 0 {
-				t.Error("want every name that stock CoreDNS resolves")
+	for _, policy := range []string{"random", "sequential"} {
+		for _, f := range faults {
+			if f.meant && policy == "sequential" {
+				continue
 			}
-			resolved, lost = resolved+c.resolved.Load(), lost+c.lost.Load()
-		})
+			// Each fault has new servers: what they have learned from the last one would hide it.
+			t.Run(policy+"/"+f.name, func(t *testing.T) {
+				c := compareWithStock(t, policy, f, world, rare)
+				t.Logf("%d of %d lost", c.lost.Load(), c.resolved.Load())
+				if c.lost.Load() > 0 || c.resolved.Load() == 0 {
+					t.Error("want every name that stock CoreDNS resolves")
+				}
+				resolved, lost = resolved+c.resolved.Load(), lost+c.lost.Load()
+			})
+		}
 	}
 	t.Logf("stock CoreDNS resolved %d good names, of which we did not resolve %d", resolved, lost)
 }
 
-func compareWithStock(t *testing.T, f fault, world *testnet.World, rare []truth) *comparison {
+func forwardLine(policy string, first, second *ts.Upstream) string {
+	return fmt.Sprintf("%s %s {\npolicy %s\n}", first.Addr(), second.Addr(), policy)
+}
+
+func compareWithStock(t *testing.T, policy string, f fault, world *testnet.World, rare []truth) *comparison {
 	const rate = 100
 	good, faulty := ts.Listen(t, world, world), ts.Listen(t, world, world)
 	good.SetRecording(false)
 	faulty.SetRecording(false)
-	ours := start(t, good, faulty.Addr()+" "+good.Addr())
+	ours := start(t, good, forwardLine(policy, faulty, good))
 	stock := ts.StartPeer(t, peers.CoreDNS(*binary, good.Fill(ts.Block("cache", ts.Forward))))
 
 	c, replies := new(comparison), new(tally)
@@ -128,13 +143,14 @@ func compareWithStock(t *testing.T, f fault, world *testnet.World, rare []truth)
 		byUs := replies.ask(t, ours.Addr, []truth{want})
 		// Stock CoreDNS resolves the bogus names too, and refusing those is no loss.
 		if <-byStock && want.verdict != ts.Failed {
-			if c.resolved.Add(1); !byUs {
+			c.resolved.Add(1)
+			if !byUs {
 				c.lost.Add(1)
 			}
 		}
 	})
 	defer stop()
-	f.last(t, faulty, *faultyDuration/time.Duration(len(faults)))
+	f.last(t, faulty, faultDuration())
 	stop()
 	// Only a wrong reply fails here. A missing one is judged beside stock CoreDNS.
 	replies.expect(t, "our replies", 0)

@@ -98,7 +98,8 @@ func (c *tally) ask(t *testing.T, addr string, truths []truth) bool {
 	case reply.Rcode == dns.RcodeServerFailure && !slices.ContainsFunc(edns.Errors(edns.Options(reply)), blamesData):
 		c.failed++
 	default:
-		if c.wrong++; c.wrong <= 5 {
+		c.wrong++
+		if c.wrong <= 5 {
 			t.Errorf("want %v, got\n%v", want, reply)
 		}
 	}
