@@ -121,8 +121,8 @@ func TestAFaultyUpstream(t *testing.T) {
 	t.Logf("stock CoreDNS resolved %d good names, of which we did not resolve %d", resolved, lost)
 }
 
-func forwardLine(policy string, first, second *ts.Upstream) string {
-	return fmt.Sprintf("%s %s {\npolicy %s\n}", first.Addr(), second.Addr(), policy)
+func forwardLine(policy string, first, second string) string {
+	return fmt.Sprintf("%s %s {\npolicy %s\n}", first, second, policy)
 }
 
 func compareWithStock(t *testing.T, policy string, f fault, world *testnet.World, rare []truth) *comparison {
@@ -130,7 +130,8 @@ func compareWithStock(t *testing.T, policy string, f fault, world *testnet.World
 	good, faulty := ts.Listen(t, world, world), ts.Listen(t, world, world)
 	good.SetRecording(false)
 	faulty.SetRecording(false)
-	ours := start(t, good, forwardLine(policy, faulty, good))
+	faultyPort := openPort(t, faulty)
+	ours := start(t, good, forwardLine(policy, faultyPort.addr, good.Addr()))
 	stock := ts.StartPeer(t, peers.CoreDNS(*binary, good.Fill(ts.Block("cache", ts.Forward))))
 
 	c, replies := new(comparison), new(tally)
@@ -150,7 +151,7 @@ func compareWithStock(t *testing.T, policy string, f fault, world *testnet.World
 		}
 	})
 	defer stop()
-	f.last(t, faulty, faultDuration())
+	f.last(faultyPort, faultDuration())
 	stop()
 	// Only a wrong reply fails here. A missing one is judged beside stock CoreDNS.
 	replies.expect(t, "our replies", 0)
@@ -158,16 +159,17 @@ func compareWithStock(t *testing.T, policy string, f fault, world *testnet.World
 }
 
 // last keeps the fault up for most of the time, and lets the upstream heal for the rest.
-func (f fault) last(t *testing.T, up *ts.Upstream, length time.Duration) {
-	up.SetHook(f.hook)
-	up.SetDelay(f.delay)
+func (f fault) last(p *port, length time.Duration) {
+	p.up.SetHook(f.hook)
+	p.up.SetDelay(f.delay)
 	if f.down {
-		ts.Check(t, up.Close())
+		p.close()
 	}
 	time.Sleep(length * 3 / 4)
-	up.SetHook(nil)
-	up.SetDelay(0)
-	_, err := up.Listen()
-	ts.Check(t, err)
+	p.up.SetHook(nil)
+	p.up.SetDelay(0)
+	if f.down {
+		p.open()
+	}
 	time.Sleep(length / 4)
 }

@@ -60,7 +60,7 @@ func TestTheFirstUpstreamIsObeyed(t *testing.T) {
 		}
 		return m
 	})
-	s := start(t, first, forwardLine("sequential", first, fallback))
+	s := start(t, first, forwardLine("sequential", first.Addr(), fallback.Addr()))
 	var meant, others tally
 	stop := every(50, func() { meant.ask(t, s.Addr, onPurpose); others.ask(t, s.Addr, mixed) })
 	time.Sleep(faultDuration())

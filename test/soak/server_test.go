@@ -44,13 +44,18 @@ type server struct {
 }
 
 func start(t *testing.T, up *ts.Upstream, forwardTo string) *server {
+	return startWith(t, up, "keytagsignal\nchain\n"+ts.ValidateWith("capacity 1000"), forwardTo)
+}
+
+// startWith takes the lines of our plugins. Without any, the server is stock CoreDNS.
+func startWith(t *testing.T, up *ts.Upstream, plugins, forwardTo string) *server {
 	if _, err := os.Stat(*binary); err != nil && *binary == built {
 		ts.Run(t, exec.Command("go", "build", "-o", built, "../../build/coredns"))
 	}
 	s := &server{metrics: freeAddr(t), profiles: freeAddr(t)}
-	corefile := ts.Block("prometheus "+s.metrics, "pprof "+s.profiles, "errors", "keytagsignal", "chain",
+	corefile := ts.Block("prometheus "+s.metrics, "pprof "+s.profiles, "errors",
 		"cache {\nsuccess 1024\ndenial 1024\n}", "hosts {\n192.0.2.9 printer.lan\nfallthrough\n}",
-		ts.ValidateWith("capacity 1000"), "forward . "+forwardTo)
+		plugins, "forward . "+forwardTo)
 	// With one core, a flood cannot hide behind idle ones.
 	t.Setenv("GOMAXPROCS", "1")
 	s.Peer = ts.StartPeer(t, peers.CoreDNS(*binary, up.Fill(corefile)))

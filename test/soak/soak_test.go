@@ -25,7 +25,8 @@ func TestSoak(t *testing.T) {
 	const rounds, rate = 10, 150
 	up := ts.NewUpstream(t)
 	up.SetRecording(false)
-	upper := start(t, up, up.Addr())
+	upstream := openPort(t, up)
+	upper := start(t, up, upstream.addr)
 	lower := start(t, up, upper.Addr)
 	var atUpper, atLower tally
 	stop := every(rate, func() { atUpper.ask(t, upper.Addr, mixed); atLower.ask(t, lower.Addr, mixed) })
@@ -50,10 +51,9 @@ func TestSoak(t *testing.T) {
 		time.Sleep(step)
 		up.SetHook(nil)
 
-		ts.Check(t, up.Close())
+		upstream.close()
 		time.Sleep(step / 10)
-		_, err := up.Listen()
-		ts.Check(t, err)
+		upstream.open()
 
 		release := stall(t, upper.Addr)
 		time.Sleep(2*step - step/10)
@@ -121,35 +121,39 @@ func spray(t *testing.T, addr string, rate int, question func() string) (stop fu
 	})
 }
 
+// TestASilentUpstream goes by stock CoreDNS: a client's question waits in forward, where only max_concurrent bounds it.
 func TestASilentUpstream(t *testing.T) {
-	// Unchecked, this rate would hold twice the limit.
-	const rate = 2 * limits.InFlight / int(limits.WallTime/time.Second)
 	up := ts.NewUpstream(t)
 	up.SetRecording(false)
-	s := start(t, up, up.Addr())
-	s.Expect("www.example.com A", ts.Secure)
+	stock := peakInSilence(t, "stock CoreDNS", startWith(t, up, "", up.Addr()), up, ts.Insecure)
+	ours := peakInSilence(t, "trustchain", start(t, up, up.Addr()), up, ts.Secure)
+	if ours.Files > stock.Files*5/4 || ours.Goroutines > stock.Goroutines*5/4 {
+		t.Errorf("we hold %+v, where stock CoreDNS holds %+v", ours, stock)
+	}
+}
+
+// peakInSilence floods a server while its upstream says nothing. The verdict is what it gives a signed name.
+func peakInSilence(t *testing.T, what string, s *server, up *ts.Upstream, verdict string) (peak usage) {
+	const rate = 2 * limits.InFlight / int(limits.WallTime/time.Second)
+	s.Expect("www.example.com A", verdict)
 	before := s.usage()
 	up.SetSource(testnet.SourceFunc(func(testnet.Query) *dns.Msg { return nil }))
 
 	var local tally
 	stopLoad := spray(t, s.Addr, rate, func() string { return randomLabel() + ".example.com A" })
 	stopLocal := every(20, func() {
-		local.ask(t, s.Addr, []truth{{"printer.lan", ts.Insecure, "192.0.2.9"}, {"www.example.com", ts.Secure, "192.0.2.1"}})
+		local.ask(t, s.Addr, []truth{{"printer.lan", ts.Insecure, "192.0.2.9"}, {"www.example.com", verdict, "192.0.2.1"}})
 	})
-	var peak usage
 	for range 6 {
 		time.Sleep(limits.WallTime / 2)
 		peak = peak.atLeast(s.usage())
 	}
 	stopLoad()
 	stopLocal()
-	t.Logf("%d queries a second: from %+v to a peak of %+v", rate, before, peak)
-	local.expect(t, "local and cached names", 0.95)
-	// A query in flight has a socket, and goroutines for the client and the exchange.
-	if peak.Files > limits.InFlight*5/4 || peak.Goroutines > 3*limits.InFlight {
-		t.Errorf("more is held than %d queries in flight need", limits.InFlight)
-	}
+	t.Logf("%s, %d queries a second: from %+v to a peak of %+v", what, rate, before, peak)
+	local.expect(t, what+", local and cached names", 0.95)
 	up.SetSource(up.World)
 	ts.Eventually(t, "the work to drain", func() bool { return int(s.read("go_goroutines")) <= before.Goroutines+20 })
-	s.Expect("www.example.org A", ts.Secure)
+	s.Expect("www.example.org A", verdict)
+	return peak
 }
