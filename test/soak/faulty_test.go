@@ -134,6 +134,7 @@ func compareWithStock(t *testing.T, policy string, f fault, world *testnet.World
 	ours := start(t, good, forwardLine(policy, faultyPort.addr, good.Addr()))
 	stock := ts.StartPeer(t, peers.CoreDNS(*binary, good.Fill(ts.Block("cache", ts.Forward))))
 
+	ours.Expect("www.example.com A", ts.Secure) // the fault meets a server that has seen the upstream work
 	c, replies := new(comparison), new(tally)
 	stop := every(rate, func() {
 		from := [][]truth{mixed, rare}[rand.IntN(2)]
