@@ -1,4 +1,4 @@
-// Package cluster runs the commands of docs/kubernetes.md and docs/node-tier.md against a real
+// Package cluster runs the commands of docs/{kubernetes,helm,node-tier}.md against a real
 // control plane, in namespaces of its own. It needs root, and the programs that .ci/run installs:
 //
 //	go test -tags cluster ./test/cluster

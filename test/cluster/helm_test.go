@@ -14,8 +14,8 @@ import (
 const chartVariable = "COREDNS_CHART"
 
 var (
-	upgradeRelease  = step{"kubernetes.md", "With Helm", "helm -n"}
-	rollBackRelease = step{"kubernetes.md", "Roll back", "helm"}
+	upgradeRelease  = step{"helm.md", "Install", "helm -n"}
+	rollBackRelease = step{"helm.md", "Roll back", "helm"}
 )
 
 // expectHalt starts an upgrade whose image cannot be pulled. The old pods must stay as they are, even if they start afresh.
@@ -57,7 +57,7 @@ func TestBothTiersWithHelm(t *testing.T) {
 	c.warnOfUnrestrictedPods(true)
 	c.prepare(helmValues, helmValues)
 	c.follow(makeSecret)
-	c.follow(step{"kubernetes.md", "With Helm", "create secret"})
+	c.follow(step{"helm.md", "Install", "create secret"})
 	// No client asks while expectHalt kills the only replica.
 	c.expectHalt(stock)
 	stop := c.keepAsking(clusterDNS)
@@ -85,7 +85,11 @@ func TestBothTiersWithHelm(t *testing.T) {
 	c.expect(clusterTier, permissive)
 
 	c.warnOfUnrestrictedPods(false)
-	c.follow(step{"kubernetes.md", "Remove", "helm"}, " N", " 1")
+	c.follow(step{"helm.md", "Remove", "helm"}, " N", " 1")
+	// These pods are ready sooner than real ones, so the client would seldom see the gap.
+	if spared := c.sh("kubectl -n kube-system get deployment coredns -o jsonpath={..maxUnavailable}"); spared != "0" {
+		t.Errorf("the way back may stop %s replica before another is ready", spared)
+	}
 	c.follow(cleanUp)
 	c.expect(clusterTier, stock)
 	c.expectInventory(before)

@@ -29,9 +29,9 @@ type step struct{ page, heading, text string }
 
 var (
 	makeSecret    = step{"kubernetes.md", "Roll out", "openssl"}
-	applyCluster  = step{"kubernetes.md", "With kubeadm", "kubectl apply"}
+	applyCluster  = step{"kubernetes.md", "Install", "kubectl apply"}
 	sendExemption = step{"kubernetes.md", "Add exemptions", "kubectl"}
-	cleanUp       = step{"kubernetes.md", "Remove", "delete"}
+	cleanUp       = step{"kubernetes.md", "Clean up", "delete"}
 	applyNode     = step{"node-tier.md", "Install", "kubectl apply"}
 	undoNode      = step{"node-tier.md", "Watch, exempt and enforce", "undo"}
 	removeNode    = step{"node-tier.md", "Remove", "daemonset"}

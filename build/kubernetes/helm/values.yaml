@@ -1,4 +1,4 @@
-# Values for the chart coredns/coredns that make it validate. See docs/kubernetes.md.
+# Values for the chart coredns/coredns that make it validate. See docs/helm.md.
 image:
   repository: registry.example/coredns-trustchain
   tag: dev
