@@ -91,6 +91,15 @@ func (o *outages) note(zone, child dnsname.Name, failure *fault.Failure, until i
 	o.ongoing.Store(true)
 }
 
+func (o *outages) inherit(old *outages) {
+	old.mu.Lock()
+	defer old.mu.Unlock()
+	for child, c := range old.children {
+		o.note(c.outage.Zone, child, c.outage.Failure, c.until, time.Unix(c.seen, 0))
+		o.zones[c.outage.Zone].Since = c.outage.Since
+	}
+}
+
 // noteLearned takes a cut that its parent has vouched for afresh.
 func (o *outages) noteLearned(name dnsname.Name) {
 	if o.ongoing.Load() {

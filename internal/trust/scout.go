@@ -112,6 +112,8 @@ func (s *scout) plan(from *Cut, point *anchor.Point, hint dnssec.Lead) (question
 			questions = s.appendZone(questions, at, from, hint.Signed || domain.Below(at))
 		} else if c.isCut() || c.Kind == Absent && c.Fact != dnssec.CompactNameError {
 			return questions
+		} else if c.Failure != nil {
+			labels++ // it may be unsigned
 		}
 	}
 	// Reverse zones can have dozens of labels between cuts. The reply about the last one names its zone.

@@ -120,6 +120,7 @@ func (s *Store) Inherit(old *Store, sameRoute func(dnsname.Name) bool) {
 	// The old store goes on counting for a moment.
 	const headStart = 1 << 32
 	s.serial.Store(old.serial.Load() + headStart)
+	s.outages.inherit(&old.outages)
 	points, now := s.config.Anchors.Points(), s.config.Now()
 	unchanged := func(c *Cut) bool {
 		for name := c.Name; sameRoute(name); name = name.Parent() {

@@ -88,7 +88,8 @@ func (v *view) dropFailures() {
 
 // Remember takes the verdict on a name, once every source has had its turn. Later queries meet the failure of its cut (RFC 4035 §4.7).
 func (v *view) Remember(name dnsname.Name, verdict *fault.Failure) {
-	if v.background || verdict.Kind() == fault.Exhausted {
+	// Which sources may be asked depends on where the client's question went.
+	if v.background || verdict.Kind() == fault.Exhausted || verdict.Cause == fault.NoRoute {
 		return
 	}
 	v.store.outages.noteFailure(name, verdict, v.now)

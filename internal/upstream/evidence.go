@@ -7,6 +7,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 )
 
@@ -37,7 +38,7 @@ func (e *Evidence) Judging(reply *Reply) { e.judged = reply.from }
 func (e *Evidence) Elsewhere(failure *fault.Failure) bool {
 	for _, s := range e.turns.current {
 		if failure.LacksRecords() && !failure.Remembered() {
-			e.checkStripping(s)
+			e.checkStripping(s.source)
 		}
 	}
 	e.turns.fail(failure)
@@ -77,7 +78,7 @@ func (e *Evidence) Accept() {
 	for _, good := range e.turns.current {
 		for _, failure := range e.turns.failures {
 			if at := slices.IndexFunc(good.line.sources, func(s *source) bool { return s.Addr == failure.Server }); at >= 0 {
-				e.session.pool.noteBadReply(good.line.sources[at], good, failure)
+				e.session.pool.noteBadReply(good.line.sources[at], good.source, failure)
 			}
 		}
 	}
@@ -99,14 +100,18 @@ func (e *Evidence) sourcesFor(q *Question) (sources []*source) {
 	routes := pool.routes()
 	confidential, private := pool.Confidential(name), routes.private(name)
 	lines := routes.linesFor(q, e.session.line, e.passedOver)
-	encrypted := name != dnsname.Root && len(lines) > 0 && slices.ContainsFunc(e.asked(cmp.Or(e.session.line, lines[0])), (*source).encrypted)
+	if len(lines) == 0 {
+		return nil
+	}
+	own, home := cmp.Or(e.session.line, lines[0]), dnssec.Home(q.Name, q.Type)
+	encrypted := name != dnsname.Root && name.Within(own.Zone) && slices.ContainsFunc(e.asked(own), (*source).encrypted)
 	barred := func(s *source) bool {
 		switch {
-		case s == routes.otherBlocks: // which go by their own Corefile
-			return false
+		case s == routes.otherBlocks: // they go by their own Corefile, and cannot know what a name reveals
+			return q.Reveals != "" && !routes.foreign(name)
 		case s.ProofsOnly && (confidential || private), encrypted && !s.Encrypted:
 			return true
-		case private && routes.foreign(name):
+		case routes.foreign(home) && routes.private(home):
 			return s != e.lead
 		}
 		return confidential && s.line.Sequential && !slices.Contains(e.asked(s.line), s)
@@ -154,7 +159,7 @@ func byHealth(sources []*source, lead *source) []*source {
 // Confide reports whether this turn's source for a question has seen the names that are being judged, and if so keeps to it.
 // One that has not must learn as little as it can: it is asked from the top down, and about nothing below a denial.
 func (e *Evidence) Confide(q *Question) bool {
-	s := e.turns.whose(e.sourcesFor(q))
+	s := e.turns.whose(q, e.sourcesFor(q))
 	knows := s != nil && s == e.judged && !s.ProofsOnly
 	if l := e.session.line; e.judged == nil && l != nil { // the question has yet to go out
 		knows = slices.Equal(l.expected(), []*source{s})
@@ -184,7 +189,7 @@ func (e *Evidence) ExpectsStripping() bool {
 // ProvedSigned takes a name that lies in a signed zone. A copy that needs no more than that is asked for at once.
 func (e *Evidence) ProvedSigned(name dnsname.Name) {
 	if q := e.anticipated; q != nil && (q.Name == name || q.Name.Parent() == name) {
-		if s := e.turns.whose(e.sourcesFor(q)); s != nil && !s.stripping() && s != e.session.pool.routes().otherBlocks {
+		if s := e.turns.whose(q, e.sourcesFor(q)); s != nil && !s.stripping() && s.line == e.session.line {
 			e.prefetch(q, s, true)
 		}
 	}
@@ -208,7 +213,7 @@ type Copy struct {
 
 // Offer returns this turn's signed copy of a first reply that has failed, if the table allows one.
 func (e *Evidence) Offer(q *Question, first *Reply, failure *fault.Failure) (_ Copy, ok bool) {
-	s := e.turns.take(e.sourcesFor(q))
+	s := e.turns.take(q, e.sourcesFor(q))
 	switch {
 	case s == nil, s.stripping():
 		return Copy{}, false

@@ -49,11 +49,11 @@ type Fetch struct {
 
 // Fetch asks this turn's source a key question that is needed.
 func (e *Evidence) Fetch(q Question) *Fetch {
-	to, f := e.turns.take(e.sourcesFor(&q)), e.find(&q, false)
+	to, f := e.turns.take(&q, e.sourcesFor(&q)), e.find(&q, false)
 	if f == nil {
 		f = e.launch(&q, to, false, false)
 	} else if guessedAt := f.key.to; guessedAt != to {
-		e.turns.take([]*source{guessedAt, to}) // its failure must not cost the other its turn
+		e.turns.take(&q, []*source{guessedAt, to}) // its failure must not cost the other its turn
 	}
 	f.needed = true
 	return f
@@ -61,7 +61,7 @@ func (e *Evidence) Fetch(q Question) *Fetch {
 
 // Prefetch asks a key question that may turn out to be needed. It returns nil if that is on its way already, or if there is no room.
 func (e *Evidence) Prefetch(q Question) *Fetch {
-	return e.prefetch(&q, e.turns.whose(e.sourcesFor(&q)), false)
+	return e.prefetch(&q, e.turns.whose(&q, e.sourcesFor(&q)), false)
 }
 
 func (e *Evidence) prefetch(q *Question, to *source, isCopy bool) *Fetch {

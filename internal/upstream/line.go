@@ -119,11 +119,12 @@ func (r *routes) foreign(name dnsname.Name) bool {
 
 // private reports whether the Corefile gives a name a line or a block of its own.
 func (r *routes) private(name dnsname.Name) bool {
-	narrower := func(l *line) bool {
-		return l.Serves(name) && slices.ContainsFunc(r.lines, func(wider *line) bool { return l.Zone.Below(wider.Zone) })
+	setsApart := func(l *line) bool {
+		narrower := l.Serves(name) && slices.ContainsFunc(r.lines, func(wider *line) bool { return l.Zone.Below(wider.Zone) })
+		return narrower || slices.ContainsFunc(l.Except, name.Within)
 	}
 	elsewhere := func(zone dnsname.Name) bool { return zone != dnsname.Root && name.Within(zone) }
-	return slices.ContainsFunc(r.lines, narrower) || r.foreign(name) && slices.ContainsFunc(r.OtherZones, elsewhere)
+	return slices.ContainsFunc(r.lines, setsApart) || r.foreign(name) && slices.ContainsFunc(r.OtherZones, elsewhere)
 }
 
 // linesFor lists, in order, the lines that may have evidence about a question. The client's own went to asked, which may be nil.
@@ -142,11 +143,13 @@ func (r *routes) linesFor(q *Question, asked *line, passedOver func(*line) bool)
 		return slices.DeleteFunc(lines, func(l *line) bool { return l == nil })
 	}
 	for l := own; l != nil; l = r.lineFor(q.Name, l) {
-		lines = append(lines, l)
-		// The DS of a line's own zone is the parent's (RFC 4035 §4.2).
-		if home.Within(l.Zone) && !(l.hasNext() && passedOver(l)) {
+		if lines = append(lines, l); !l.hasNext() || !passedOver(l) {
 			break
 		}
+	}
+	// The DS of a line's own zone is the parent's (RFC 4035 §4.2).
+	if parent := r.lineFor(home, nil); parent != nil && !slices.Contains(lines, parent) {
+		lines = append(lines, parent)
 	}
 	return lines
 }

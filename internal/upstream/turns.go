@@ -11,7 +11,7 @@ import (
 
 // turns is which sources have had their say about one name, and how each turn has failed.
 type turns struct {
-	aside, current []*source
+	aside, current []seat
 	// checked is those that have been asked whether they strip.
 	checked []*source
 	// spare is set if a source is still to be heard.
@@ -25,29 +25,33 @@ type turns struct {
 	failures []*fault.Failure
 }
 
+// seat is a source in one role. A zone's own server may lack the zone's DS, and still have its keys.
+type seat struct {
+	*source
+	forParent bool
+}
+
+func seatOf(s *source, q *Question) seat {
+	return seat{s, q.Type == dns.TypeDS && q.Name == s.line.Zone}
+}
+
+func (t *turns) unheard(s seat) bool { return !slices.Contains(t.aside, s) }
+
 // whose returns the source, of those for a question, whose turn it is. It returns nil if there are none.
-func (t *turns) whose(sources []*source) *source {
+func (t *turns) whose(q *Question, sources []*source) *source {
 	if len(sources) == 0 {
 		return nil
 	}
-	switch at := slices.IndexFunc(sources, t.unheard); {
-	case at >= 0:
-		return sources[at]
-	case t.last:
-		return sources[0]
-	}
-	return sources[len(sources)-1] // it may have failed only at another question
+	return sources[max(0, slices.IndexFunc(sources, func(s *source) bool { return t.unheard(seatOf(s, q)) }))]
 }
 
-func (t *turns) unheard(s *source) bool { return !slices.Contains(t.aside, s) }
-
 // take is whose, for a question that is needed.
-func (t *turns) take(sources []*source) *source {
-	s := t.whose(sources)
-	if s != nil && !slices.Contains(t.current, s) {
-		t.current = append(t.current, s)
+func (t *turns) take(q *Question, sources []*source) *source {
+	s := t.whose(q, sources)
+	if s != nil && !slices.Contains(t.current, seatOf(s, q)) {
+		t.current = append(t.current, seatOf(s, q))
 	}
-	t.spare = t.spare || slices.ContainsFunc(sources, func(other *source) bool { return other != s && t.unheard(other) })
+	t.spare = t.spare || slices.ContainsFunc(sources, func(other *source) bool { return other != s && t.unheard(seatOf(other, q)) })
 	return s
 }
 
@@ -62,7 +66,7 @@ func (t *turns) hear(s *source, m *dns.Msg) {
 }
 
 func (t *turns) fail(failure *fault.Failure) {
-	strips := func(s *source) bool { return s.Addr == failure.Server && s.stripping() }
+	strips := func(s seat) bool { return s.Addr == failure.Server && s.stripping() }
 	if failure.LacksRecords() && !failure.Absent && slices.ContainsFunc(t.current, strips) {
 		failure = &fault.Failure{Cause: fault.Stripped, Zone: failure.Zone, Server: failure.Server}
 	}
@@ -74,8 +78,11 @@ func (t *turns) next(failure *fault.Failure) bool {
 	if t.last {
 		return false
 	}
-	if at := slices.IndexFunc(t.current, func(s *source) bool { return s.Addr == failure.Server && t.unheard(s) }); at >= 0 {
-		t.current = t.current[at : at+1]
+	for _, s := range slices.Backward(t.current) {
+		if s.Addr == failure.Server && t.unheard(s) {
+			t.current = []seat{s}
+			break
+		}
 	}
 	t.aside, t.current = append(t.aside, t.current...), nil
 	t.last, t.spare, t.confidant = !t.spare, false, nil

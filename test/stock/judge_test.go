@@ -22,6 +22,10 @@ func (t *table) judge(r rule, u *upstream, chain []link) {
 		if !within(l.name, t.block.zone) {
 			t.allow(r, slices.Concat(settled, chain[i:])...) // dnssecvalidate's zones are the block's
 		}
+		// A client that validates gets the signed copy too.
+		if want := truth(l.name, t.stock.qtype); t.stock.cd && standing == signed && u.conduct == strips && l.agrees(want) {
+			t.allow(agreeingCopy, append(slices.Clone(settled), want)...)
+		}
 		if standing == exempt || t.stock.cd {
 			settled, secure = append(settled, l), false
 			continue
@@ -85,6 +89,8 @@ func (t *table) judgeSigned(u *upstream, l link) (why rule, stands bool) {
 		if u.zone != "." {
 			t.allowFailure(blockOrInside) // only the root's keys show that an upstream strips
 		}
+		return agreeingCopy, true
+	case isAway && l.agrees(truth(l.name, qtype)):
 		return agreeingCopy, true
 	case slices.ContainsFunc(copies, isAlike):
 		return alikeCopy, true

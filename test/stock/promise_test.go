@@ -3,6 +3,7 @@ package stock
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/embedded"
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
 )
@@ -147,7 +149,18 @@ func rollOut(t *testing.T, c *corefile, questions []question, counts map[string]
 		changes = append(changes, change{permissive.ask(q), enforcer.ask(q)})
 	}
 	shown := permissive.report()
-	mended := watch(t, c, shown.applied())
+	later := maps.Clone(shown)
+	// A chain of aliases shows one failing link at a time, so the operator looks again after adding the lines.
+	for range 2 {
+		again := watch(t, c, later.applied().with(c, "permissive"))
+		for _, q := range questions {
+			again.ask(q)
+		}
+		for b, entries := range again.report() {
+			later[b] = append(later[b], entries...)
+		}
+	}
+	mended := watch(t, c, later.applied())
 	failed := map[question]bool{}
 	for _, ch := range changes {
 		q := ch.before.question
@@ -184,6 +197,13 @@ func rollOut(t *testing.T, c *corefile, questions []question, counts map[string]
 
 // lists reports whether an entry's zone is above the question's name, or one that it leads to.
 func (r report) lists(t *table, ch change) bool {
+	// The page has one entry for each upstream that fails, and its first sentence tells of one that strips.
+	for _, ede := range edns.Errors(edns.Options(ch.before.reply)) {
+		blamesUpstream := ede.InfoCode == dns.ExtendedErrorCodeNoReachableAuthority || ede.InfoCode == dns.ExtendedErrorCodeNetworkError
+		if blamesUpstream && len(r[t.block]) > 0 || strings.Contains(ede.ExtraText, "the upstream strips") {
+			return true
+		}
+	}
 	names := []string{t.name}
 	for _, l := range ch.before.chain() {
 		names = append(names, l.name)

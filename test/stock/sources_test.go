@@ -107,9 +107,17 @@ func (c *corefile) isSource(g grant, s sighting) bool {
 	needsDS := c.standing(s.Name) != exempt && !c.isAnchored(s.Name)
 	if s.Type == dns.TypeDS && needsDS {
 		sources = slices.Concat(sources, c.ownSources(parent(s.Name)))
+		// Or the block's own upstreams may know the parent, as they may that of the block's zone.
+		if c.blockFor(parent(s.Name)) != g.block && g.block.lineFor(s.Name) != nil {
+			sources = slices.Concat(sources, g.block.lineFor(s.Name).upstreams)
+		}
 		// The server sends a DS question to the parent's block.
-		if l := c.blockFor(parent(s.Name)).lineFor(s.Name); l != nil {
+		b := c.blockFor(parent(s.Name))
+		if l := b.lineFor(s.Name); l != nil {
 			sources = slices.Concat(sources, l.upstreams)
+			if l.has("next") {
+				sources = slices.Concat(sources, b.lines[len(b.lines)-1].upstreams)
+			}
 		}
 	}
 	if isKeyType(s.Type) {

@@ -200,10 +200,10 @@ func (t *table) grantRepeats() {
 	}
 }
 
-// repeatAlongNext covers a repeat with CD for which the policy picks afresh, so that it ends on another line.
+// repeatAlongNext covers a repeat with CD that ends on another line.
 func (t *table) repeatAlongNext() {
 	firstLine := t.lineOf(t.stock.seen[0].at)
-	if firstLine.sequential() || !firstLine.has("next") {
+	if !firstLine.has("next") {
 		return
 	}
 	for _, l := range t.block.lines {
