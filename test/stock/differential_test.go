@@ -48,7 +48,7 @@ func differential(t *testing.T, c *corefile, m mode, questions []question, compa
 		for candidate := range draws(c, reference, q) {
 			r, found := compare(candidate, ours)
 			found = append(found, c.sightingFaults(ours.seen, slices.Concat(candidate.grants, grants))...)
-			if best == nil || len(found) < len(faults) {
+			if best == nil || distance(found) < distance(faults) {
 				best, faults, why = candidate, found, r
 			}
 			if len(faults) == 0 {
@@ -67,6 +67,14 @@ func differential(t *testing.T, c *corefile, m mode, questions []question, compa
 	if t.Failed() {
 		t.Logf("in\n%s", c.describe(m))
 	}
+}
+
+// distance ranks stock's draws, so that a failure is shown beside the one that took our way.
+func distance(faults []string) int {
+	if slices.ContainsFunc(faults, func(fault string) bool { return strings.HasPrefix(fault, "missed") }) {
+		return len(faults) + 10
+	}
+	return len(faults)
 }
 
 func (c *corefile) sightingFaults(seen []sighting, grants []grant) (faults []string) {

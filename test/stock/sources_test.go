@@ -103,9 +103,10 @@ func (c *corefile) isSource(g grant, s sighting) bool {
 	if c.lineOf(s.at).isProofs() {
 		return g.proofs && slices.Contains(sources, s.at)
 	}
+	// The parent's line has the DS, and learns nothing more from a guess at the keys.
 	// An exempt zone and one with an anchor need no DS, so their parents' lines have no reason to hear of them.
 	needsDS := c.standing(s.Name) != exempt && !c.isAnchored(s.Name)
-	if s.Type == dns.TypeDS && needsDS {
+	if isKeyType(s.Type) && needsDS {
 		sources = slices.Concat(sources, c.ownSources(parent(s.Name)))
 		// Or the block's own upstreams may know the parent, as they may that of the block's zone.
 		if c.blockFor(parent(s.Name)) != g.block && g.block.lineFor(s.Name) != nil {

@@ -84,6 +84,9 @@ func consult(c *corefile, reference *rig, stock exchange) *table {
 	}
 	t.settle()
 	t.settleNext()
+	if !t.encrypted && slices.ContainsFunc(stock.seen, func(s sighting) bool { return s.at.encrypted }) {
+		t.allowFailure(noEvidence) // it has gone out both ways, so sources in clear text may be left out
+	}
 	if t.doChangesRcode() {
 		q := stock.question
 		q.edns, q.do = true, true
