@@ -91,11 +91,13 @@ func (ch change) harmless(tables func() []*table) string {
 		if t.stock.content() != ch.before.content() {
 			continue
 		}
+		isOthers := !t.allows(ch.after) && slices.ContainsFunc(tables(), func(other *table) bool { return other.allows(ch.after) })
+		if t.allows(ch.before) && (isOthers || isDrawn(tables())) {
+			return "the policy picked another upstream"
+		}
 		for _, o := range t.outcomes {
-			switch got := content(o.chain...); {
-			case got == ch.before.content() && isDrawn(tables()):
-				return "the policy picked another upstream"
-			case got != ch.after.content() || isError(after.Rcode):
+			switch {
+			case content(o.chain...) != ch.after.content() || isError(after.Rcode):
 			case o.rule == badSignatures || o.rule == agreeingCopy:
 				return string(o.rule)
 			case o.rule == alikeCopy && end(ch.before.chain()).agrees(end(o.chain)):

@@ -124,6 +124,10 @@ func (t *table) grantGuesses() {
 
 func (t *table) allow(r rule, chain ...link) { t.outcomes = append(t.outcomes, outcome{r, chain}) }
 
+func (t *table) allows(e exchange) bool {
+	return slices.ContainsFunc(t.outcomes, func(o outcome) bool { return content(o.chain...) == e.content() })
+}
+
 func (t *table) allowFailure(r rule) { t.allow(r, link{name: t.name, rcode: dns.RcodeServerFailure}) }
 
 // tell lets an upstream get the question, and returns its reply.
