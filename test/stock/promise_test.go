@@ -163,10 +163,13 @@ func rollOut(t *testing.T, c *corefile, questions []question, counts map[string]
 		}
 	}
 	mended := watch(t, c, later.applied())
-	failed := map[question]bool{}
+	failed, tablesFor := map[question]bool{}, map[question]func() []*table{}
 	for _, ch := range changes {
 		q := ch.before.question
-		tables := sync.OnceValue(func() []*table { return slices.Collect(draws(c, reference, q)) })
+		if tablesFor[q] == nil {
+			tablesFor[q] = sync.OnceValue(func() []*table { return slices.Collect(draws(c, reference, q)) })
+		}
+		tables := tablesFor[q]
 		withLines := change{ch.before, mended.ask(q)}
 		why, isMended, fault := ch.harmless(tables), withLines.harmless(tables) != "", ""
 		switch {
