@@ -11,7 +11,7 @@ var (
 	keyPort   = regexp.MustCompile(`:\d+$`)
 	bindLine  = regexp.MustCompile(`(?m)^\s*bind .*\n`)
 	listeners = regexp.MustCompile(`(?m)^(\s*(?:prometheus|health|ready|status))\b[^{\n]*?( \{)?$`)
-	targets   = regexp.MustCompile(`(?m)^(\s*forward \S+) [^{\n]*?( \{)?$`)
+	targets   = regexp.MustCompile(`(?m)^(\s*(?:forward \S+|proofs_from)) [^{\n]*?( \{)?$`)
 )
 
 // Corefiles returns the code blocks of a Markdown text that are marked "corefile".
@@ -22,7 +22,7 @@ func Corefiles(markdown string) (corefiles []string) {
 	return corefiles
 }
 
-// Localize moves a Corefile for real use onto loopback: it listens at PORT and forwards to UPSTREAM.
+// Localize moves a Corefile for real use onto loopback: it listens at PORT, and asks UPSTREAM for answers and proofs.
 func Localize(corefile string) string {
 	corefile = bindLine.ReplaceAllString(corefile, "")
 	corefile = listeners.ReplaceAllString(corefile, "$1 127.0.0.1:0$2")
