@@ -2,6 +2,7 @@ package budget
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
@@ -14,6 +15,9 @@ type Account struct {
 	queries, bytes, work, links atomic.Int64
 	// sources is how many may be asked. Each has its own share of queries, so a bad one cannot use up that of a good one.
 	sources atomic.Int64
+	// overflows counts the replies that were too large to hold.
+	overflows, lane atomic.Int32
+	lanes           [limits.LargeReplies]sync.Mutex
 }
 
 // NewAccount returns one with nothing spent.
@@ -61,9 +65,22 @@ func (a *Account) SpendQuery(name dnsname.Name) *fault.Failure {
 func (a *Account) SpendBytes(name dnsname.Name, bytes int) *fault.Failure {
 	if failure := spend(&a.bytes, bytes, limits.ReplyBytes, name, fault.ReplyBytes); failure != nil {
 		a.bytes.Add(-int64(bytes)) // it is not kept
+		a.overflows.Add(1)
 		return failure
 	}
 	return nil
+}
+
+// AwaitRoom waits until a reply that is known to be large may be asked for, since it is unpacked before it can be paid for.
+// It fails if one that went before it was too large. Otherwise the caller calls done once it has the reply.
+func (a *Account) AwaitRoom(name dnsname.Name) (done func(), _ *fault.Failure) {
+	before, lane := a.overflows.Load(), &a.lanes[a.lane.Add(1)%limits.LargeReplies]
+	lane.Lock()
+	if a.overflows.Load() != before {
+		lane.Unlock()
+		return nil, fault.Spent(name, limits.ReplyBytes, fault.ReplyBytes)
+	}
+	return lane.Unlock, nil
 }
 
 // SpendLink pays for following an alias through the whole server, where the next look-up may do so again.

@@ -4,21 +4,20 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"slices"
-	"sync"
+	"sync/atomic"
 
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 )
 
-// Key is a DNSKEY. Its public key is prepared once, on first use.
+// Key is a DNSKEY.
 type Key struct {
-	Tag   uint16
 	rdata []byte
-
-	prepare sync.Once
-	verify  verifyFunc
-	invalid error
+	// A prepared key is several times the size, and most keys check one signature only. So it is kept from the second on.
+	prepared atomic.Pointer[verifyFunc]
+	used     atomic.Bool
+	Tag      uint16
 }
 
 // ParseKey reads a DNSKEY record.
@@ -73,16 +72,29 @@ func (k *Key) Record(zone dnsname.Name) *dns.DNSKEY {
 
 // Invalid says why the public key is malformed. It is nil for a key of an unknown algorithm.
 func (k *Key) Invalid() error {
-	k.prepare.Do(func() {
-		if parse := parsers[k.Algorithm()]; parse != nil {
-			k.verify, k.invalid = parse(k.rdata[4:])
-		}
-	})
-	return k.invalid
+	_, err := k.prepare()
+	return err
+}
+
+// prepare returns nil for a key that is malformed or of an unknown algorithm.
+func (k *Key) prepare() (verifyFunc, error) {
+	if kept := k.prepared.Load(); kept != nil {
+		return *kept, nil
+	}
+	parse := parsers[k.Algorithm()]
+	if parse == nil {
+		return nil, nil
+	}
+	verify, err := parse(k.rdata[4:])
+	if err == nil && k.used.Swap(true) {
+		k.prepared.CompareAndSwap(nil, new(verify))
+	}
+	return verify, err
 }
 
 func (k *Key) signs(data, signature []byte) bool {
-	return k.Invalid() == nil && k.verify != nil && k.verify(data, signature)
+	verify, _ := k.prepare() // Invalid says why there is none
+	return verify != nil && verify(data, signature)
 }
 
 // KeySet is keys that may sign for a zone.

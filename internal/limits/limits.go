@@ -20,6 +20,8 @@ const (
 	Work = 300_000
 	// ReplyBytes bounds the unpacked replies that a query holds. Name compression lets 64 kB unpack to megabytes.
 	ReplyBytes = 8 << 20
+	// LargeReplies is how many truncated replies of evidence a query asks for again at once: a DS and a key set.
+	LargeReplies = 2
 	// AliasTargets is how many targets of one unsigned alias are looked at. An honest one has a single target.
 	AliasTargets = 8
 	// DenialRecords is how many of one zone are taken from a reply. A chain of aliases needs three for each link.

@@ -121,7 +121,8 @@ func (p *Pool) Status() Status {
 		}
 	}
 	if root := p.routes().lineFor(dnsname.Root, nil); root != nil {
-		status.Stripping = all(root.sources, (*source).stripping)
+		inClear := !all(root.upstreams, (*source).encrypted)
+		status.Stripping = all(root.sources, func(s *source) bool { return s.stripping() || !inClear && !s.Encrypted })
 	}
 	return status
 }

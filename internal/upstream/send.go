@@ -110,6 +110,13 @@ func (s *sending) mayRepeat(o *outcome) bool {
 
 func (s *sending) whole(a attempt) outcome {
 	a.stream, a.whole = true, true
+	if s.to != nil {
+		done, failure := s.account.AwaitRoom(s.question.Name)
+		if failure != nil {
+			return outcome{attempt: a, from: s.to, failure: failure}
+		}
+		defer done()
+	}
 	o := s.once(a)
 	if o.msg != nil && o.msg.Truncated {
 		o.msg, o.failure = nil, o.from.blame(s.question.fails(fault.Truncated))

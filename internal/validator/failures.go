@@ -55,7 +55,7 @@ type failureCache struct {
 }
 
 func newFailureCache(capacity int) failureCache {
-	return failureCache{bounded.New[questionKey](max(1, capacity/4), (*failedQuestion).size)}
+	return failureCache{bounded.New[questionKey](max(1, capacity/8), (*failedQuestion).size)}
 }
 
 func (c failureCache) len() int { return c.entries.EstimatedSize() }
