@@ -8,6 +8,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 )
 
@@ -117,7 +118,7 @@ func TestDelegations(t *testing.T) {
 				}
 				return m
 			}),
-			refused("h.net DS"), ask("www.a.b.h.net A", insecureA), refused("b.h.net DS"),
+			refused("h.net DS", fault.DenialUnproved), ask("www.a.b.h.net A", insecureA), refused("b.h.net DS", fault.DenialUnproved),
 		},
 		"a cut below an alias": {
 			publish(testnet.Zone{Name: "a.alias.example.com", Records: www, Unsigned: true}), ask("www.a.alias.example.com A", insecureA),
@@ -152,7 +153,7 @@ func TestAliases(t *testing.T) {
 			publish(testnet.Zone{Name: "a.com", Records: "@ DNAME " + long}), ask(long[61:]+"a.com A", "secure YXDOMAIN DNAME"),
 		},
 		"an unsigned alias cannot vouch for a signed target": {
-			tamper("", drop("www.example.com", dns.TypeRRSIG)), refused("tosigned.unsigned.com A"),
+			tamper("", drop("www.example.com", dns.TypeRRSIG)), refused("tosigned.unsigned.com A", fault.NoDSUnproved),
 		},
 		"nor deny it": {
 			tamper("tosigned.unsigned.com", deny(dns.RcodeNameError, authorityOf("missing.unsigned.com A")), addAnswer(answerTo("tosigned.unsigned.com CNAME"))),

@@ -12,6 +12,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
@@ -93,7 +94,7 @@ func TestBudget(t *testing.T) {
 			overBudget("x.a.com A", limits.AliasLinks, "alias links"), overBudget("x.y.a.com A", limits.AliasLinks, "alias links"),
 		},
 		"4 keys with one tag": {collidingKeys(3), ask("www.example.org A", secureA)},
-		"5 keys with one tag": {collidingKeys(4), refused("www.example.org A")},
+		"5 keys with one tag": {collidingKeys(4), refused("www.example.org A", fault.SignatureMismatch)},
 		"8 signatures":        {tamper("www.example.com A", badSignatures(7)), ask("www.example.com A", secureA)},
 		"9 signatures":        {tamper("www.example.com A", badSignatures(8)), overBudget("www.example.com A", limits.SignaturesPerRRset, "signatures")},
 		"failed checks": {
@@ -101,7 +102,7 @@ func TestBudget(t *testing.T) {
 		},
 		"which a retry does not reset": {
 			collidingKeys(3), ask("example.org A", secureA), tamper("www.example.org A", badSignatures(2), damage(0)),
-			refused("www.example.org A"), sentFor("www.example.org A", 2),
+			refused("www.example.org A", fault.SignatureMismatch), sentFor("www.example.org A", 2),
 			checked(limits.FailedChecks + 1), // and one good check, of the proof that www is no cut
 		},
 		"checks": {
@@ -133,7 +134,7 @@ func TestBudget(t *testing.T) {
 			ask(nested[10].Name+" SOA", "secure NOERROR SOA"),
 		},
 		"a long unsigned name costs few": {
-			tamper(labels+"example.com A", answer(plain(labels+"example.com. A 203.0.113.1"))), refused(labels + "example.com A"),
+			tamper(labels+"example.com A", answer(plain(labels+"example.com. A 203.0.113.1"))), refused(labels+"example.com A", fault.Unsigned),
 			expect("at most 20 queries", true, func(r *rig) bool { return len(r.link.Queries()) <= 20 }),
 		},
 		"wall time": {

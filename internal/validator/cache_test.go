@@ -12,6 +12,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
@@ -107,19 +108,19 @@ func TestCaches(t *testing.T) {
 			}, ask("www.sub.example.com A", secureA),
 		},
 		"a name that becomes a zone": {
-			tamper("www.new.example.com A", answer()), refused("www.new.example.com A"), honest, after(5 * time.Second),
+			tamper("www.new.example.com A", answer()), refused("www.new.example.com A", fault.UnsignedDenial), honest, after(5 * time.Second),
 			publish(testnet.Zone{Name: "new.example.com", Records: www}), ask("www.new.example.com A", secureA),
 		},
 		"or an unsigned one": {
-			tamper("www.new.example.com A", answer()), refused("www.new.example.com A"), honest, after(5 * time.Second),
+			tamper("www.new.example.com A", answer()), refused("www.new.example.com A", fault.UnsignedDenial), honest, after(5 * time.Second),
 			publish(testnet.Zone{Name: "new.example.com", Records: www, Unsigned: true}), ask("www.new.example.com A", insecureA),
 		},
 		"but not for every bad answer": {
-			refused("www.badsig.com A"), after(5 * time.Second), refused("a.badsig.com A"), sentFor("badsig.com DNSKEY", 1),
-			refused("b.badsig.com A"), sentFor("badsig.com DNSKEY", 0),
+			refused("www.badsig.com A", fault.SignatureMismatch), after(5 * time.Second), refused("a.badsig.com A", fault.SignatureMismatch), sentFor("badsig.com DNSKEY", 1),
+			refused("b.badsig.com A", fault.SignatureMismatch), sentFor("badsig.com DNSKEY", 0),
 		},
 		"and good keys outlast a failed fetch": {
-			warm, after(5 * time.Second), tamper("", damage(0)), refused("www.example.com A"), honest, warm, sent(1),
+			warm, after(5 * time.Second), tamper("", damage(0)), refused("www.example.com A", fault.SignatureMismatch), honest, warm, sent(1),
 		},
 		"a new anchor voids what the old one vouched for": {
 			warm, func(r *rig) {
@@ -133,7 +134,7 @@ func TestCaches(t *testing.T) {
 		},
 		"and only for the data that it signed": {
 			ask("www.example.com A", secureA),
-			tamper("www.example.com A", func(_ *testnet.World, m *dns.Msg) { m.Answer[0] = testnet.Records(forged)[0] }), refused("www.example.com A"),
+			tamper("www.example.com A", func(_ *testnet.World, m *dns.Msg) { m.Answer[0] = testnet.Records(forged)[0] }), refused("www.example.com A", fault.SignatureMismatch),
 		},
 		"and only while it is valid": {
 			ask("www.example.com A", secureA), after(31 * 24 * time.Hour), publish(),
@@ -151,7 +152,7 @@ func TestCaches(t *testing.T) {
 			aggressive, publish(numbered...), func(r *rig) { r.config.Capacity = 10 },
 			func(r *rig) {
 				for _, zone := range numbered {
-					repeat(1, ask("x."+zone.Name+" A", "secure NXDOMAIN"), refused(zone.Name+".badsig.com A"))(r)
+					repeat(1, ask("x."+zone.Name+" A", "secure NXDOMAIN"), refused(zone.Name+".badsig.com A", fault.SignatureMismatch))(r)
 				}
 				s := r.validator().Status()
 				if sizes := []int{s.Cuts, s.Failures, s.Signatures, s.Ranges}; slices.Max(sizes) > 10 || slices.Min(sizes) == 0 {
@@ -214,7 +215,7 @@ func TestRollover(t *testing.T) {
 		"with no client at all": {
 			follow, announce, maintain, days(29), trusts(old), days(1), trusts(old, next),
 			root(nil, next, old.Revoked()), days(1), trusts(next), warm,
-			root(nil, old), after(day), refused("example.com A"),
+			root(nil, old), after(day), refused("example.com A", fault.NoKeyForAnchor),
 		},
 		"hourly at this TTL": {follow, maintain, after(59 * time.Minute), maintain, sent(0), after(time.Minute), maintain, sentFor(". DNSKEY", 1)},
 		"not unless asked":   {announce, maintain, days(31), trusts(old)},

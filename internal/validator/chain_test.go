@@ -11,6 +11,7 @@ import (
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 )
 
@@ -127,12 +128,12 @@ func TestChainClient(t *testing.T) {
 					func(w *testnet.World) []dns.RR {
 						return w.SignWith(stranger, "example.com", stranger.DNSKEY("example.com"))
 					})),
-			refused("www.example.com A"), warm,
+			refused("www.example.com A", fault.UnknownKey), warm,
 		},
 		"a forged end": {
 			start, tamper("www.example.com A", answer(plain(forged)),
 				addAuthority(signedBy("com", "example.com. NSEC f.com. NS RRSIG NSEC")), damage(dns.TypeNSEC)),
-			refused("www.example.com A"), warm,
+			refused("www.example.com A", fault.Unsigned), warm,
 		},
 		"SERVFAIL is asked again with CD": {
 			start, onOption(edns.CodeChain, dns.RcodeServerFailure), ask("www.badsig.com A", "bogus (6 badsig.com.)"), warm, chainIs(true),

@@ -7,6 +7,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
@@ -68,7 +69,7 @@ func TestProofs(t *testing.T) {
 	scenarios["compact denial keeps NOERROR beside its proof"] = scenario{ask("missing.compact.com A", noData), authority("SOA NSEC")}
 	scenarios["an apex without its SOA bit"] = scenario{
 		ask("compact.com A", secureA), tamper("compact.com", deny(dns.RcodeSuccess, signedBy("compact.com", `compact.com. NSEC \000.compact.com. RRSIG NSEC`))),
-		ask("compact.com TXT", noData), refused("compact.com DS"),
+		ask("compact.com TXT", noData), refused("compact.com DS", fault.UnsignedDenial),
 	}
 	island := publish(testnet.Zone{Name: "a.com", Denial: testnet.Compact, Fault: testnet.NoDS, Records: www})
 	scenarios["compact denial that is not validated"] = scenario{
@@ -83,39 +84,39 @@ func TestFalseProofs(t *testing.T) {
 	all, soa, wildcard := denialsOf("a.com"), answerTo("a.com SOA"), answerTo("*.wild.a.com A")
 	scenarios := map[string]scenario{}
 	for _, kind := range []string{"NSEC", "NSEC3", "opt-out"} {
-		add := func(name, asked string, edits ...edit) {
-			scenarios[name+"/"+kind] = scenario{proofs(denials[kind]), tamper(asked, edits...), refused(asked)}
+		add := func(name, asked string, cause fault.Cause, edits ...edit) {
+			scenarios[name+"/"+kind] = scenario{proofs(denials[kind]), tamper(asked, edits...), refused(asked, cause)}
 		}
 		for name, asked := range map[string]string{
 			"data": "www.a.com A", "ANY": "www.a.com ANY", "an alias": "alias.a.com A", "a DS": "signed.a.com DS",
 			"a child's apex": "signed.a.com SOA", "a child's data": "www.signed.a.com A", "below a DNAME": "host.old.a.com A",
 		} {
-			add("no "+name, asked, deny(dns.RcodeSuccess, soa, all))
-			add("no name for "+name, asked, deny(dns.RcodeNameError, soa, all))
+			add("no "+name, asked, fault.DenialUnproved, deny(dns.RcodeSuccess, soa, all))
+			add("no name for "+name, asked, fault.DenialUnproved, deny(dns.RcodeNameError, soa, all))
 		}
 		wildcardAt := func(names ...string) {
 			for _, name := range names {
-				add("wildcard at "+name, name+".a.com A", answer(wildcard.as(name+".a.com.")), addAuthority(all))
+				add("wildcard at "+name, name+".a.com A", fault.WildcardUnproved, answer(wildcard.as(name+".a.com.")), addAuthority(all))
 			}
 		}
 		wildcardAt("own.wild", "ent.wild", "www.signed.wild")
-		add("damaged proof", "www.a.com TXT", damage(dns.TypeNSEC), damage(dns.TypeNSEC3))
-		add("no proof", "www.a.com A", deny(dns.RcodeNameError, soa))
-		add("another zone's proof", "www.a.com A", deny(dns.RcodeNameError, soa, denialsOf("example.com"), denialsOf("nsec3.com")))
-		add("the parent's proof", "www.a.com A", deny(dns.RcodeNameError, answerTo("com SOA"), denialsOf("com")))
+		add("damaged proof", "www.a.com TXT", fault.SignatureMismatch, damage(dns.TypeNSEC), damage(dns.TypeNSEC3))
+		add("no proof", "www.a.com A", fault.UnsignedDenial, deny(dns.RcodeNameError, soa))
+		add("another zone's proof", "www.a.com A", fault.UnsignedDenial, deny(dns.RcodeNameError, soa, denialsOf("example.com"), denialsOf("nsec3.com")))
+		add("the parent's proof", "www.a.com A", fault.DenialUnproved, deny(dns.RcodeNameError, answerTo("com SOA"), denialsOf("com")))
 		// In an opt-out span, anything may be said without AD.
 		if kind != "opt-out" {
 			wildcardAt("x.own.wild", "x.ent.wild")
-			add("wildcard without proof", "x.wild.a.com A", answer(wildcard.as("x.wild.a.com.")))
-			add("no wildcard", "x.wild.a.com A", deny(dns.RcodeNameError, soa, all))
-			add("no wildcard alias", "x.to.a.com TXT", deny(dns.RcodeSuccess, soa, all))
+			add("wildcard without proof", "x.wild.a.com A", fault.WildcardUnproved, answer(wildcard.as("x.wild.a.com.")))
+			add("no wildcard", "x.wild.a.com A", fault.DenialUnproved, deny(dns.RcodeNameError, soa, all))
+			add("no wildcard alias", "x.to.a.com TXT", fault.DenialUnproved, deny(dns.RcodeSuccess, soa, all))
 		}
 	}
 	scenarios["an expanded NSEC"] = scenario{
 		proofs(testnet.NSEC), tamper("own.wild.a.com", deny(dns.RcodeSuccess, soa, answerTo("*.wild.a.com NSEC").as(`\000.wild.a.com.`))),
-		refused("own.wild.a.com TXT"),
+		refused("own.wild.a.com TXT", fault.DenialUnproved),
 		tamper("host.*.empty.a.com", deny(dns.RcodeSuccess, soa, signedBy("a.com", "*.empty.a.com. NSEC zz.a.com. TXT RRSIG NSEC").as("host.*.empty.a.com."))),
-		refused("host.*.empty.a.com A"),
+		refused("host.*.empty.a.com A", fault.DenialUnproved),
 	}
 	play(t, scenarios)
 }
@@ -123,10 +124,14 @@ func TestFalseProofs(t *testing.T) {
 // TestEveryRecordOfAProofCounts takes each record out of an honest proof in turn.
 func TestEveryRecordOfAProofCounts(t *testing.T) {
 	scenarios := map[string]scenario{}
-	for _, asked := range []string{"missing.example.com A", "missing.nsec3.com A", "x.wild.example.com TXT", "x.wild.nsec3.com TXT", "missing.compact.com A"} {
+	for asked, cause := range map[string]fault.Cause{
+		"missing.example.com A": fault.DenialUnproved, "missing.nsec3.com A": fault.DenialUnproved, "x.wild.nsec3.com TXT": fault.DenialUnproved,
+		// These have one record.
+		"x.wild.example.com TXT": fault.UnsignedDenial, "missing.compact.com A": fault.UnsignedDenial,
+	} {
 		for i, rr := range honestReply(standard(), asked).Ns {
 			if h := rr.Header(); h.Rrtype == dns.TypeNSEC || h.Rrtype == dns.TypeNSEC3 {
-				scenarios[fmt.Sprint(asked, i)] = scenario{tamper(asked, drop(h.Name, h.Rrtype)), refused(asked)}
+				scenarios[fmt.Sprint(asked, i)] = scenario{tamper(asked, drop(h.Name, h.Rrtype)), refused(asked, cause)}
 			}
 		}
 	}
@@ -148,10 +153,10 @@ func TestIterations(t *testing.T) {
 		},
 		"a signed child stays secure": {zone(151), ask("www.unsigned.ent.a.com A", "insecure (27 a.com.) NOERROR A"), ask(signed, secureA)},
 		"whatever is said from above": {
-			zone(151), ask(signed, secureA), tamper(signed, answer(plain("ent.a.com. DNAME unsigned.com."))), refused(signed),
+			zone(151), ask(signed, secureA), tamper(signed, answer(plain("ent.a.com. DNAME unsigned.com."))), refused(signed, fault.Unsigned),
 			tamper("signed.ent.a.com A", answer(func(w *testnet.World) []dns.RR {
 				return w.SignWith(stranger, "ent.a.com", testnet.Records("signed.ent.a.com. A 203.0.113.1")...)
-			})), refused("signed.ent.a.com A"),
+			})), refused("signed.ent.a.com A", fault.SignerIsNoZone),
 		},
 		"only once the record is verified": {zone(151), tamper("", damage(dns.TypeNSEC3)), ask("missing.a.com A", "bogus (6 a.com.)")},
 		"no excuse for a bad signature":    {zone(151), tamper("", damage(dns.TypeA)), ask("www.a.com A", "bogus (6 a.com.)")},
@@ -184,7 +189,7 @@ func TestAggressiveDenial(t *testing.T) {
 			ask("unsigned.com A", insecureA), ask("www.expired.com A", "bogus (7 expired.com.)"),
 		},
 		"not what failed": {
-			aggressive, tamper("m1.example.com", drop("example.com", dns.TypeNSEC)), refused("m1.example.com A"),
+			aggressive, tamper("m1.example.com", drop("example.com", dns.TypeNSEC)), refused("m1.example.com A", fault.DenialUnproved),
 			ask("m2.example.com A", nameError), sent(1),
 		},
 		"the TTL runs down": {
@@ -230,9 +235,9 @@ func TestNXNAMEAboveASignedNameDoesNotDenyIt(t *testing.T) {
 		})
 	}
 	play(t, map[string]scenario{
-		"a name of the zone": {forge(""), refused("host.ent.compact.com A")},
+		"a name of the zone": {forge(""), refused("host.ent.compact.com A", fault.UnsignedDenial)},
 		"a signed child": {
-			publish(testnet.Zone{Name: "c.ent.compact.com", Records: www}), forge("c.ent.compact.com."), refused("www.c.ent.compact.com A"),
+			publish(testnet.Zone{Name: "c.ent.compact.com", Records: www}), forge("c.ent.compact.com."), refused("www.c.ent.compact.com A", fault.UnsignedByParent),
 		},
 	})
 }

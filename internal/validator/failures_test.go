@@ -10,6 +10,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
@@ -24,7 +25,7 @@ func TestRetry(t *testing.T) {
 		if asked != "www.example.com A" {
 			scenarios[asked+" twice"] = scenario{tamperFirst(2, asked, deny(dns.RcodeServerFailure)), ask("www.example.com A", secureA)}
 		}
-		scenarios[asked+" not for ever"] = scenario{tamper(asked, damage(0)), refused("www.example.com A"), sentFor(asked, 2)}
+		scenarios[asked+" not for ever"] = scenario{tamper(asked, damage(0)), refused("www.example.com A", fault.SignatureMismatch), sentFor(asked, 2)}
 	}
 	scenarios["a proof of no DS"] = scenario{tamperFirst(1, "unsigned.com DS", damage(0)), ask("www.unsigned.com A", insecureA)}
 	play(t, scenarios)
@@ -34,37 +35,39 @@ var nsid = &dns.EDNS0_NSID{Code: dns.EDNS0NSID}
 
 func TestFailureMemory(t *testing.T) {
 	// lasts checks that a failure that was just met is remembered for so many seconds, and then met again.
-	lasts := func(asked string, periods ...int) step {
+	lasts := func(asked string, cause fault.Cause, periods ...int) step {
 		return func(r *rig) {
 			for _, period := range periods {
 				repeat(1,
-					after(time.Duration(period)*time.Second-time.Millisecond), refused(asked), sent(0), remembered(true),
-					after(time.Millisecond), refused(asked), remembered(false),
+					after(time.Duration(period)*time.Second-time.Millisecond), refused(asked, cause), sent(0), remembered(true),
+					after(time.Millisecond), refused(asked, cause), remembered(false),
 				)(r)
 			}
 		}
 	}
 	const asked = "www.example.com A"
-	broken := tamper(asked, damage(0))
+	broken, fails := tamper(asked, damage(0)), refused(asked, fault.SignatureMismatch)
+	failsFor := func(periods ...int) step { return lasts(asked, fault.SignatureMismatch, periods...) }
 	play(t, map[string]scenario{
-		"of a question": {broken, refused(asked), lasts(asked, 5, 10, 20, 40, 60, 60), ask("www.example.com AAAA", "secure NOERROR AAAA")},
+		"of a question": {broken, fails, failsFor(5, 10, 20, 40, 60, 60), ask("www.example.com AAAA", "secure NOERROR AAAA")},
 		"of a zone's keys": {
-			refused("www.wrongds.com A"), refused("other.wrongds.com TXT"), sent(1), remembered(true), lasts("other.wrongds.com TXT", 5, 10, 20, 40, 60, 60),
+			refused("www.wrongds.com A", fault.NoKeyForDS), refused("other.wrongds.com TXT", fault.NoKeyForDS), sent(1), remembered(true),
+			lasts("other.wrongds.com TXT", fault.NoKeyForDS, 5, 10, 20, 40, 60, 60),
 		},
 		"of a DS": {
-			tamper("example.com DS", damage(0)), refused(asked), refused("example.com A"), sentFor("example.com DS", 0),
+			tamper("example.com DS", damage(0)), fails, refused("example.com A", fault.SignatureMismatch), sentFor("example.com DS", 0),
 			honest, after(5 * time.Second), warm,
 		},
 		"heals, and starts small again": {
-			broken, refused(asked), lasts(asked, 5, 10), honest, after(20 * time.Second), ask(asked, secureA),
-			broken, refused(asked), lasts(asked, 5),
+			broken, fails, failsFor(5, 10), honest, after(20 * time.Second), ask(asked, secureA),
+			broken, fails, failsFor(5),
 		},
-		"starts small after a quiet spell": {broken, refused(asked), lasts(asked, 5, 10), after(time.Hour), refused(asked), lasts(asked, 5)},
+		"starts small after a quiet spell": {broken, fails, failsFor(5, 10), after(time.Hour), fails, failsFor(5)},
 		"of an outage": {
 			silence(""), ask(asked, "indeterminate (23 www.example.com.)"), honest, ask(asked, "indeterminate (23 www.example.com.)"), sent(0),
 			after(5 * time.Second), ask(asked, secureA),
 		},
-		"ends with new anchors": {refused("www.wrongds.com A"), anchored("wrongds.com"), ask("www.wrongds.com A", secureA)},
+		"ends with new anchors": {refused("www.wrongds.com A", fault.NoKeyForDS), anchored("wrongds.com"), ask("www.wrongds.com A", secureA)},
 		"not of a client that hung up": {
 			delay(roundTrip), hangUp(asked, roundTrip/2), ask(asked, secureA),
 		},
@@ -111,17 +114,17 @@ func TestStripping(t *testing.T) {
 	const line = "[ERROR] The upstream strips"
 	play(t, map[string]scenario{
 		"at start": {
-			tamper("", strip), maintain, stripping(true), refused("www.example.com A"), says("strips"), refused("www.unsigned.com A"),
+			tamper("", strip), maintain, stripping(true), refused("www.example.com A", fault.Stripped), says("strips"), refused("www.unsigned.com A", fault.Stripped),
 			repeat(3, after(time.Minute), maintain), logged(line, 1), logged("permissive", 1),
 		},
 		"later, and healing": {
-			maintain, warm, stripping(false), after(time.Minute), tamper("", strip), refused("www.example.com A"), maintain, stripping(true), logged(line, 1),
-			refused("missing.example.com A"), says("strips"),
+			maintain, warm, stripping(false), after(time.Minute), tamper("", strip), refused("www.example.com A", fault.Stripped), maintain, stripping(true), logged(line, 1),
+			refused("missing.example.com A", fault.Stripped), says("strips"),
 			honest, after(10 * time.Second), maintain, stripping(false), logged("again", 1), ask("www.example.com A", secureA),
 		},
 		"one zone is not the upstream": {
-			maintain, after(time.Minute), tamper("www.example.com", strip), refused("www.example.com A"), sentFor(". DNSKEY", 1), stripping(false), logged(line, 0),
-			refused("www.example.com AAAA"), sentFor(". DNSKEY", 0),
+			maintain, after(time.Minute), tamper("www.example.com", strip), refused("www.example.com A", fault.NoDSUnproved), sentFor(". DNSKEY", 1), stripping(false), logged(line, 0),
+			refused("www.example.com AAAA", fault.NoDSUnproved), sentFor(". DNSKEY", 0),
 		},
 		"nor is an outage": {silence(""), maintain, stripping(false), honest, ask("www.example.com A", secureA)},
 	})
@@ -156,10 +159,10 @@ func TestUpstream(t *testing.T) {
 			silence("unsigned.com DS"), ask("www.unsigned.com A", "indeterminate (23 unsigned.com.)"),
 		},
 		"its extended error": {
-			tamper("www.example.com A", deny(dns.RcodeNameError), blocked), repeat(2, refused("www.example.com A"), itsError),
+			tamper("www.example.com A", deny(dns.RcodeNameError), blocked), repeat(2, refused("www.example.com A", fault.UnsignedDenial), itsError),
 			tamper("www.unsigned.com A", deny(dns.RcodeNameError), blocked), ask("www.unsigned.com A", "insecure NXDOMAIN"), itsError,
 		},
-		"without EDNS": {ask("unsigned.com A", insecureA), noEDNS, ask("www.unsigned.com A", insecureA), refused("www.example.com A")},
+		"without EDNS": {ask("unsigned.com A", insecureA), noEDNS, ask("www.unsigned.com A", insecureA), refused("www.example.com A", fault.Stripped)},
 		"its address stays ours": {
 			func(r *rig) {
 				r.intercept = func(upstream.Request) (*dns.Msg, error) { return nil, errors.New("dial 192.0.2.53") }

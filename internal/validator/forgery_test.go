@@ -7,18 +7,9 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
-	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
-
-// refused asks, and wants SERVFAIL with no data for a bogus reply.
-func refused(asked string) step {
-	return func(r *rig) {
-		if result := r.resolve(question(asked)); result.State != validator.Bogus || result.Rcode != dns.RcodeServerFailure || len(r.records()) > 0 {
-			r.failf("%s was not refused as bogus", asked)
-		}
-	}
-}
 
 var stranger = testnet.SeededKey("stranger", testnet.KSK)
 
@@ -30,54 +21,72 @@ func TestForgedData(t *testing.T) {
 	}
 	strangers := func(*testnet.World) *testnet.Key { return stranger }
 	scenarios := map[string]scenario{}
-	for name, forge := range map[string]edit{
-		"changed":                 func(_ *testnet.World, m *dns.Msg) { m.Answer[0] = testnet.Records(forged)[0] },
-		"one record more":         addAnswer(plain(forged)),
-		"unsigned":                answer(plain(forged)),
-		"unsigned, with AD":       func(_ *testnet.World, m *dns.Msg) { testnet.StripDNSSEC(m).AuthenticatedData = true },
-		"another name's":          answer(answerTo("example.com A").as("www.example.com.")),
-		"another name's, as is":   answer(answerTo("example.com A")),
-		"a stranger's key":        with(strangers, "example.com"),
-		"a sibling's key":         with(func(w *testnet.World) *testnet.Key { return w.ZSK("nsec3.com") }, "example.com"),
-		"a sibling as signer":     answer(signedBy("nsec3.com", forged)),
-		"a suffix as signer":      answer(signedBy("ample.com", forged)),
-		"a child as signer":       answer(signedBy("sub.example.com", forged)),
-		"an island as signer":     answer(signedBy("island.com", forged)),
-		"an unsigned signer":      with(strangers, "unsigned.com"),
-		"the name as signer":      with(strangers, "www.example.com"),
-		"an unknown algorithm":    func(_ *testnet.World, m *dns.Msg) { m.Answer[1].(*dns.RRSIG).Algorithm = 200 },
-		"an unsigned alias":       answer(plain("www.example.com. CNAME www.unsigned.com.")),
-		"an unsigned DNAME":       answer(plain("example.com. DNAME unsigned.com.")),
-		"a DNAME from a wildcard": answer(signedBy("com", "*.com. DNAME unsigned.com.").as("example.com.")),
-		"an empty reply":          answer(),
-		"a bare NXDOMAIN":         deny(dns.RcodeNameError),
-		"a bare YXDOMAIN":         deny(dns.RcodeYXDomain),
-		"an unsigned zone's SOA":  deny(dns.RcodeNameError, authorityOf("missing.unsigned.com A")),
-		"a made-up SOA":           deny(dns.RcodeSuccess, plain("www.example.com. SOA a. a. 1 1 1 1 1")),
-		"a made-up referral":      deny(dns.RcodeSuccess, plain("www.example.com. NS evil.")),
+	for cause, forgeries := range map[fault.Cause]map[string]edit{
+		fault.SignatureMismatch: {
+			"changed":         func(_ *testnet.World, m *dns.Msg) { m.Answer[0] = testnet.Records(forged)[0] },
+			"one record more": addAnswer(plain(forged)),
+			"another name's":  answer(answerTo("example.com A").as("www.example.com.")),
+		},
+		fault.Unsigned: {
+			"unsigned":          answer(plain(forged)),
+			"unsigned, with AD": func(_ *testnet.World, m *dns.Msg) { testnet.StripDNSSEC(m).AuthenticatedData = true },
+			"an unsigned alias": answer(plain("www.example.com. CNAME www.unsigned.com.")),
+			"an unsigned DNAME": answer(plain("example.com. DNAME unsigned.com.")),
+		},
+		fault.UnknownKey: {
+			"a stranger's key":     with(strangers, "example.com"),
+			"a sibling's key":      with(func(w *testnet.World) *testnet.Key { return w.ZSK("nsec3.com") }, "example.com"),
+			"an unknown algorithm": func(_ *testnet.World, m *dns.Msg) { m.Answer[1].(*dns.RRSIG).Algorithm = 200 },
+		},
+		fault.ForeignSignature: {
+			"a sibling as signer": answer(signedBy("nsec3.com", forged)),
+			"a suffix as signer":  answer(signedBy("ample.com", forged)),
+			"a child as signer":   answer(signedBy("sub.example.com", forged)),
+			"an island as signer": answer(signedBy("island.com", forged)),
+			"an unsigned signer":  with(strangers, "unsigned.com"),
+		},
+		fault.SignerIsNoZone: {
+			"the name as signer": with(strangers, "www.example.com"),
+		},
+		fault.ForbiddenWildcard: {
+			"a DNAME from a wildcard": answer(signedBy("com", "*.com. DNAME unsigned.com.").as("example.com.")),
+		},
+		fault.UnsignedDenial: {
+			"another name's, as is":  answer(answerTo("example.com A")),
+			"an empty reply":         answer(),
+			"a bare NXDOMAIN":        deny(dns.RcodeNameError),
+			"a bare YXDOMAIN":        deny(dns.RcodeYXDomain),
+			"an unsigned zone's SOA": deny(dns.RcodeNameError, authorityOf("missing.unsigned.com A")),
+			"a made-up SOA":          deny(dns.RcodeSuccess, plain("www.example.com. SOA a. a. 1 1 1 1 1")),
+			"a made-up referral":     deny(dns.RcodeSuccess, plain("www.example.com. NS evil.")),
+		},
 	} {
-		steps := scenario{tamper("www.example.com A", forge), refused("www.example.com A"), honest, warm}
-		suffix := publish(testnet.Zone{Name: "ample.com"})
-		scenarios[name] = slices.Concat(scenario{suffix}, steps)
-		scenarios[name+", warm"] = slices.Concat(scenario{suffix, warm}, steps)
+		for name, forge := range forgeries {
+			steps := scenario{tamper("www.example.com A", forge), refused("www.example.com A", cause), honest, warm}
+			suffix := publish(testnet.Zone{Name: "ample.com"})
+			scenarios[name] = slices.Concat(scenario{suffix}, steps)
+			scenarios[name+", warm"] = slices.Concat(scenario{suffix, warm}, steps)
+		}
 	}
 	scenarios["the parent, across an anchor"] = scenario{
-		anchored("example.com"), tamper("www.example.com A", answer(signedBy("com", forged))), refused("www.example.com A"),
+		anchored("example.com"), tamper("www.example.com A", answer(signedBy("com", forged))), refused("www.example.com A", fault.ForeignSignature),
 	}
-	for zone, alias := range map[string]records{"example.com": signedBy("example.com", "example.com. CNAME example.net."), "unsigned.com": plain("unsigned.com. CNAME example.net.")} {
-		scenarios["an alias for the DS of "+zone] = scenario{warm, ask("www.unsigned.com A", insecureA), tamper(zone+" DS", answer(alias)), refused(zone + " DS")}
+	aliasForDS := func(zone string, alias records, cause fault.Cause) {
+		scenarios["an alias for the DS of "+zone] = scenario{warm, ask("www.unsigned.com A", insecureA), tamper(zone+" DS", answer(alias)), refused(zone+" DS", cause)}
 	}
+	aliasForDS("example.com", signedBy("example.com", "example.com. CNAME example.net."), fault.ForeignSignature)
+	aliasForDS("unsigned.com", plain("unsigned.com. CNAME example.net."), fault.Unsigned)
 	scenarios["the parent's DNAME, across an anchor"] = scenario{
-		anchored("example.com"), warm, tamper("www.example.com A", answer(signedBy("com", "com. DNAME net."))), repeat(2, refused("www.example.com A"), after(5*time.Second)),
+		anchored("example.com"), warm, tamper("www.example.com A", answer(signedBy("com", "com. DNAME net."))), repeat(2, refused("www.example.com A", fault.UnsignedDenial), after(5*time.Second)),
 	}
 	scenarios["an unsigned DS in place of an anchor's ANY"] = scenario{
 		publish(testnet.Zone{Name: "a.unsigned.com"}), anchored("a.unsigned.com"),
-		tamper("a.unsigned.com ANY", answer(plain("a.unsigned.com. DS 1 13 2 00"))), refused("a.unsigned.com ANY"),
+		tamper("a.unsigned.com ANY", answer(plain("a.unsigned.com. DS 1 13 2 00"))), refused("a.unsigned.com ANY", fault.UnsignedDenial),
 	}
-	scenarios["one set of ANY"] = scenario{tamper("", damage(dns.TypeAAAA)), refused("www.example.com ANY")}
+	scenarios["one set of ANY"] = scenario{tamper("", damage(dns.TypeAAAA)), refused("www.example.com ANY", fault.SignatureMismatch)}
 	scenarios["a DS from a wildcard"] = scenario{
 		tamper("a.wild.example.com", addAnswer(signedBy("example.com", "*.wild.example.com. DS 1 13 2 00").as("a.wild.example.com."))),
-		refused("a.wild.example.com DS"),
+		refused("a.wild.example.com DS", fault.ForbiddenWildcard),
 	}
 	play(t, scenarios)
 }
@@ -107,24 +116,38 @@ func TestForgedChain(t *testing.T) {
 	ds := stranger.DS("example.com").String()
 	noDS := "example.com. NSEC f.com. NS RRSIG NSEC"
 	scenarios := map[string]scenario{}
-	for name, forge := range map[string]step{
-		"other keys":            impostor(signed),
-		"an unsigned DS":        impostor(signed, answer(plain(ds))),
-		"one DS more":           impostor(signed, addAnswer(plain(ds))),
-		"a sibling's DS":        impostor(signed, answer(signedBy("nsec3.com", ds))),
-		"the child's own DS":    impostor(signed, answer(signedBy("example.com", ds))),
-		"no keys":               impostor(unsigned),
-		"no DS, no proof":       impostor(unsigned, deny(dns.RcodeSuccess, answerTo("com SOA"))),
-		"no DS, no name":        impostor(unsigned, deny(dns.RcodeNameError, answerTo("com SOA"), denialsOf("com"))),
-		"no DS, says the child": impostor(unsigned, deny(dns.RcodeSuccess, answerTo("example.com SOA"), denialsOf("example.com"))),
-		"no DS, signs a child":  impostor(unsigned, deny(dns.RcodeSuccess, signedBy("example.com", noDS))),
-		"no DS, unsigned":       impostor(unsigned, deny(dns.RcodeSuccess, plain(noDS))),
-		"no DS, another's":      impostor(unsigned, deny(dns.RcodeSuccess, authorityOf("unsigned.com DS"))),
-		"another's opt-out":     impostor(unsigned, deny(dns.RcodeSuccess, denialsOf("net"))),
-		"an unusable DS":        impostor(unsigned, answer(plain("example.com. DS 1 200 2 00"))),
-		"an alias for the DS":   impostor(unsigned, answer(plain("example.com. CNAME unsigned.com."))),
+	for cause, forgeries := range map[fault.Cause]map[string]step{
+		fault.NoKeyForDS: {
+			"other keys": impostor(signed),
+		},
+		fault.NoKeys: {
+			"no keys": impostor(unsigned),
+		},
+		fault.SignatureMismatch: {
+			"one DS more": impostor(signed, addAnswer(plain(ds))),
+		},
+		fault.UnsignedByParent: {
+			"an unsigned DS":      impostor(signed, answer(plain(ds))),
+			"a sibling's DS":      impostor(signed, answer(signedBy("nsec3.com", ds))),
+			"the child's own DS":  impostor(signed, answer(signedBy("example.com", ds))),
+			"an unusable DS":      impostor(unsigned, answer(plain("example.com. DS 1 200 2 00"))),
+			"an alias for the DS": impostor(unsigned, answer(plain("example.com. CNAME unsigned.com."))),
+		},
+		fault.NoDSUnproved: {
+			"no DS, no proof":       impostor(unsigned, deny(dns.RcodeSuccess, answerTo("com SOA"))),
+			"no DS, says the child": impostor(unsigned, deny(dns.RcodeSuccess, answerTo("example.com SOA"), denialsOf("example.com"))),
+			"no DS, signs a child":  impostor(unsigned, deny(dns.RcodeSuccess, signedBy("example.com", noDS))),
+			"no DS, unsigned":       impostor(unsigned, deny(dns.RcodeSuccess, plain(noDS))),
+			"another's opt-out":     impostor(unsigned, deny(dns.RcodeSuccess, denialsOf("net"))),
+		},
+		fault.DenialUnproved: {
+			"no DS, no name":   impostor(unsigned, deny(dns.RcodeNameError, answerTo("com SOA"), denialsOf("com"))),
+			"no DS, another's": impostor(unsigned, deny(dns.RcodeSuccess, authorityOf("unsigned.com DS"))),
+		},
 	} {
-		scenarios[name] = scenario{forge, refused("www.example.com A"), refused("missing.example.com A")}
+		for name, forge := range forgeries {
+			scenarios[name] = scenario{forge, refused("www.example.com A", cause), refused("missing.example.com A", cause)}
+		}
 	}
 	keysSignedBy := func(key func(*testnet.World) *testnet.Key) step {
 		return tamper("example.com DNSKEY", answer(func(w *testnet.World) []dns.RR {
@@ -132,19 +155,19 @@ func TestForgedChain(t *testing.T) {
 		}))
 	}
 	zsk := func(w *testnet.World) *testnet.Key { return w.ZSK("example.com") }
-	scenarios["keys signed by a new key"] = scenario{keysSignedBy(func(*testnet.World) *testnet.Key { return stranger }), refused("www.example.com A")}
-	scenarios["keys signed by a key without DS"] = scenario{keysSignedBy(zsk), refused("www.example.com A")}
-	scenarios["the same, as the answer"] = scenario{warm, keysSignedBy(zsk), refused("example.com DNSKEY")}
-	scenarios["one key more"] = scenario{tamper("example.com DNSKEY", addAnswer(plain(stranger.DNSKEY("example.com").String()))), refused("www.example.com A")}
+	scenarios["keys signed by a new key"] = scenario{keysSignedBy(func(*testnet.World) *testnet.Key { return stranger }), refused("www.example.com A", fault.UnknownKey)}
+	scenarios["keys signed by a key without DS"] = scenario{keysSignedBy(zsk), refused("www.example.com A", fault.UnknownKey)}
+	scenarios["the same, as the answer"] = scenario{warm, keysSignedBy(zsk), refused("example.com DNSKEY", fault.UnknownKey)}
+	scenarios["one key more"] = scenario{tamper("example.com DNSKEY", addAnswer(plain(stranger.DNSKEY("example.com").String()))), refused("www.example.com A", fault.SignatureMismatch)}
 	scenarios["another root"] = scenario{
 		func(r *rig) { r.validator() }, publish(testnet.Zone{Name: ".", Keys: []*testnet.Key{stranger}}),
-		ask("www.example.com A", "bogus (9 .)"), says("trust anchor"), refused("www.unsigned.com A"),
+		ask("www.example.com A", "bogus (9 .)"), says("trust anchor"), refused("www.unsigned.com A", fault.NoKeyForAnchor),
 	}
 	for name, key := range map[string]*testnet.Key{"a revoked key": stranger.WithFlags(testnet.ZSK).Revoked(), "a key without the zone flag": stranger.WithFlags(0)} {
 		scenarios[name] = scenario{
 			publish(testnet.Zone{Name: "example.com", Standby: []*testnet.Key{key}}),
 			tamper("www.example.com", answer(func(w *testnet.World) []dns.RR { return w.SignWith(key, "example.com", testnet.Records(forged)...) })),
-			refused("www.example.com A"),
+			refused("www.example.com A", fault.UnknownKey),
 		}
 	}
 	play(t, scenarios)
@@ -154,7 +177,7 @@ func TestAnUnsignedZoneSpeaksOnlyForItself(t *testing.T) {
 	play(t, map[string]scenario{
 		"not for an anchored child's NSEC": {
 			publish(testnet.Zone{Name: "a.unsigned.com"}), anchored("a.unsigned.com"),
-			tamper("a.unsigned.com NSEC", answer(plain("a.unsigned.com. NSEC z.unsigned.com. NS RRSIG NSEC"))), refused("a.unsigned.com NSEC"),
+			tamper("a.unsigned.com NSEC", answer(plain("a.unsigned.com. NSEC z.unsigned.com. NS RRSIG NSEC"))), refused("a.unsigned.com NSEC", fault.Unsigned),
 		},
 		"nor for its parent's proofs": {
 			tamper("missing.unsigned.com A", deny(dns.RcodeNameError, authorityOf("missing.com A"))),

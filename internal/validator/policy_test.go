@@ -9,6 +9,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
 )
@@ -49,12 +50,12 @@ func TestExemptions(t *testing.T) {
 		"its DS":            {exempt("badsig.com"), ask("badsig.com DS", "secure NOERROR DS")},
 		"a private DS":      {privateUnsigned("internal"), ask("internal DS", "insecure NOERROR")},
 		"its refusals pass": {tamper("a.internal", deny(dns.RcodeRefused)), ask("a.internal A", "insecure REFUSED")},
-		"whole labels only": {exempt("sig.com"), refused("www.badsig.com A")},
-		"not above":         {exempt("www.badsig.com"), ask("www.badsig.com A", insecureA), refused("badsig.com A")},
+		"whole labels only": {exempt("sig.com"), refused("www.badsig.com A", fault.SignatureMismatch)},
+		"not above":         {exempt("www.badsig.com"), ask("www.badsig.com A", insecureA), refused("badsig.com A", fault.SignatureMismatch)},
 		"until": {
 			exemptUntil("badsig.com", epoch.Add(time.Minute)), ask("www.badsig.com A", insecureA), ttl(60),
 			after(59 * time.Second), ask("tobogus.example.com A", "insecure NOERROR CNAME A"), ttl(1),
-			after(time.Second), refused("www.badsig.com A"),
+			after(time.Second), refused("www.badsig.com A", fault.SignatureMismatch),
 			expect("Exempt", false, func(r *rig) bool { return r.validator().Exempt(dnsname.MustParse("badsig.com")) }),
 		},
 		"the longer of two": {
@@ -69,14 +70,14 @@ func TestExemptions(t *testing.T) {
 		},
 		"an anchor beats a default": {
 			publish(testnet.Zone{Name: "internal", Records: www}), anchored("internal"), ask("www.internal A", secureA),
-			tamper("", strip), refused("missing.internal A"),
+			tamper("", strip), refused("missing.internal A", fault.Stripped),
 		},
 	}
 	for _, zone := range []string{"internal", "local", "home.arpa", "test", "10.in-addr.arpa", "31.172.in-addr.arpa", "127.100.in-addr.arpa", "d.f.ip6.arpa"} {
 		scenarios["default "+zone] = scenario{privateUnsigned(zone), ask("www."+zone+" A", insecureA), sent(1), ask("x."+zone+" A", "insecure NXDOMAIN"), authority("SOA")}
 	}
 	for _, zone := range []string{"arpa", "32.172.in-addr.arpa", "128.100.in-addr.arpa", "63.100.in-addr.arpa"} {
-		scenarios["no default for "+zone] = scenario{privateUnsigned(zone), refused("www." + zone + " A")}
+		scenarios["no default for "+zone] = scenario{privateUnsigned(zone), refused("www."+zone+" A", fault.Unsigned)}
 	}
 	play(t, scenarios)
 }
@@ -90,22 +91,22 @@ func TestPrivateNames(t *testing.T) {
 		"below a compact denial": {
 			tamper("a.x.compact.com A", deny(dns.RcodeNameError)), ask("a.x.compact.com A", "insecure NXDOMAIN"),
 		},
-		"not below a wildcard": {tamper("a.wild.example.com A", deny(dns.RcodeNameError)), refused("a.wild.example.com A")},
-		"no data is refused":   {tamper("www.corp A", deny(dns.RcodeSuccess)), refused("www.corp A"), says(`"insecure corp."`)},
+		"not below a wildcard": {tamper("a.wild.example.com A", deny(dns.RcodeNameError)), refused("a.wild.example.com A", fault.UnsignedDenial)},
+		"no data is refused":   {tamper("www.corp A", deny(dns.RcodeSuccess)), refused("www.corp A", fault.UnsignedDenial), says(`"insecure corp."`)},
 		"data is refused":      {corp("www.corp. A 10.0.0.1"), ask("www.corp A", "bogus (10 .)"), says(`"insecure corp."`)},
 		"the line works":       {exempt("corp"), privateUnsigned("corp"), ask("www.corp A", insecureA)},
 		"a forward line of its own": {
-			privateUnsigned("corp"), refused("www.corp A"), says(`"insecure corp."`),
+			privateUnsigned("corp"), refused("www.corp A", fault.Unsigned), says(`"insecure corp."`),
 		},
 		"the upstream hides the root's denial": {
-			privateUnsigned("corp"), ask("missing.corp A", "secure NXDOMAIN"), authority("SOA NSEC NSEC"), refused("www.corp A"),
+			privateUnsigned("corp"), ask("missing.corp A", "secure NXDOMAIN"), authority("SOA NSEC NSEC"), refused("www.corp A", fault.Unsigned),
 		},
 		"a neighbour's denial does not remove a real TLD": {
-			privateUnsigned("org"), refused("missing.org A"),
+			privateUnsigned("org"), refused("missing.org A", fault.NoDSUnproved),
 		},
-		"split horizon": {privateUnsigned("lan.example.com"), refused("www.lan.example.com A"), says(`"insecure lan.example.com."`)},
+		"split horizon": {privateUnsigned("lan.example.com"), refused("www.lan.example.com A", fault.NoDSUnproved), says(`"insecure lan.example.com."`)},
 		"split horizon, one name": {
-			tamper("www.example.com A", answer(plain(forged))), refused("www.example.com A"), says(`"insecure www.example.com."`),
+			tamper("www.example.com A", answer(plain(forged))), refused("www.example.com A", fault.Unsigned), says(`"insecure www.example.com."`),
 		},
 	})
 }
@@ -133,9 +134,9 @@ func TestServerForOneZone(t *testing.T) {
 		"an unsigned alias that leads out": {only("unsigned.com"), exempt("unsigned.com"), ask("tosigned.unsigned.com A", "insecure NOERROR CNAME")},
 		"the DS by another route":          {routed, ask("www.example.com A", secureA)},
 		"and for a client":                 {routed, warm, ask("example.com DS", "secure NOERROR DS")},
-		"never exempt the parent":          {warm, tamper("example.com DS", answer()), refused("example.com DS"), says(`"insecure example.com."`)},
+		"never exempt the parent":          {warm, tamper("example.com DS", answer()), refused("example.com DS", fault.UnsignedDenial), says(`"insecure example.com."`)},
 		"no route":                         {noRoute, ask("www.example.com A", "indeterminate (22 .)"), says("no route")},
-		"an island with an anchor":         {anchored("island.com"), ask("www.island.com A", secureA), tamper("", strip), refused("island.com A")},
+		"an island with an anchor":         {anchored("island.com"), ask("www.island.com A", secureA), tamper("", strip), refused("island.com A", fault.Stripped)},
 	})
 }
 

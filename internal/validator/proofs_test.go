@@ -8,6 +8,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
@@ -65,10 +66,10 @@ func TestBehindAResolverThatStrips(t *testing.T) {
 				start(), ask("db.prod.unsigned.com A", insecureA), address("10.0.0.2"), at("public", sawNo("db", "prod")),
 			},
 			"one under a signed domain": {
-				start(), refused("db.prod.example.com A"), says(`"insecure prod.example.com."`), at("public", sawNo("db")),
+				start(), refused("db.prod.example.com A", fault.Unsigned), says(`"insecure prod.example.com."`), at("public", sawNo("db")),
 			},
 			"one under a private top-level domain": {
-				start(), refused("db.corp A"), says(`"insecure corp."`), at("public", sawNo("db")), ask("a.b.corp A", "secure NXDOMAIN"), at("public", sawNo("a", "b")),
+				start(), refused("db.corp A", fault.Unsigned), says(`"insecure corp."`), at("public", sawNo("db")), ask("a.b.corp A", "secure NXDOMAIN"), at("public", sawNo("a", "b")),
 			},
 			"an exempt one": {
 				start(exempt("prod.example.com")), ask("db.prod.example.com A", insecureA), at("public", sent(0)),
@@ -84,7 +85,7 @@ func TestBehindAResolverThatStrips(t *testing.T) {
 			"a private anchor's keys stay inside": {
 				publish(testnet.Zone{Name: "lan", Records: www, Fault: testnet.NoDS}), start(anchored("lan")), at("public", sawNo("lan")),
 			},
-			"a private address for a signed name": {start(), refused("www.example.org A"), says("contradicts"), says(`"insecure www.example.org."`)},
+			"a private address for a signed name": {start(), refused("www.example.org A", fault.Contradicted), says("contradicts"), says(`"insecure www.example.org."`)},
 			"another public address gives way":    {start(), ask("www.example.net A", secureA), address("192.0.2.1")},
 			"an unsigned target keeps its address": {
 				start(), ask("tounsigned.example.com A", "insecure NOERROR CNAME A"), address("10.0.0.5"), at("own", sent(1)),
@@ -109,21 +110,26 @@ func TestBehindAResolverThatStrips(t *testing.T) {
 		} {
 			scenarios[layout+"/"+name] = steps
 		}
-		for name, block := range map[string]edit{
-			"NXDOMAIN": deny(dns.RcodeNameError), "no data": deny(dns.RcodeSuccess), "0.0.0.0": answer(plain("www.example.com. A 0.0.0.0")),
-			"an alias to a sinkhole": answer(plain("www.example.com. CNAME sink.internal.\nsink.internal. A 127.0.0.1")),
+		for name, c := range map[string]struct {
+			block edit
+			lacks fault.Cause
+		}{
+			"NXDOMAIN":               {deny(dns.RcodeNameError), fault.UnsignedDenial},
+			"no data":                {deny(dns.RcodeSuccess), fault.UnsignedDenial},
+			"0.0.0.0":                {answer(plain("www.example.com. A 0.0.0.0")), fault.Unsigned},
+			"an alias to a sinkhole": {answer(plain("www.example.com. CNAME sink.internal.\nsink.internal. A 127.0.0.1")), fault.Unsigned},
 		} {
-			for filter, others := range map[string][]edit{"that strips": {strip}, "with signatures": nil} {
+			for filter, cause := range map[string]fault.Cause{"that strips": fault.Contradicted, "with signatures": c.lacks} {
 				blocking := at("own", under(".", func(w *testnet.World, q testnet.Query, m *dns.Msg) *dns.Msg {
 					if q.Name == "www.example.com." && q.Type == dns.TypeA {
-						block(w, m)
+						c.block(w, m)
 					}
-					for _, edit := range others {
-						edit(w, m)
+					if filter == "that strips" {
+						strip(w, m)
 					}
 					return m
 				}))
-				scenarios[layout+"/"+name+" from a filter "+filter] = scenario{sources, blocking, refused("www.example.com A"), warm}
+				scenarios[layout+"/"+name+" from a filter "+filter] = scenario{sources, blocking, refused("www.example.com A", cause), warm}
 			}
 		}
 	}
@@ -134,11 +140,11 @@ func TestBehindAResolverThatStrips(t *testing.T) {
 	scenarios["the error names proofs_from"] = scenario{proofs, ownResolver(""), maintain, at("public", silence("")), ask("com A", "indeterminate (23 com.)"), says("proofs_from")}
 	scenarios["a narrower line's names are not taken there"] = scenario{
 		line("prod.example.com", "inner"), proofs, ownResolver(""), at("inner", tamper("", answer(plain("db.prod.example.com. A 10.0.0.1")))),
-		refused("db.prod.example.com A"), at("public", sawNo("db", "prod")),
+		refused("db.prod.example.com A", fault.NoDSUnproved), at("public", sawNo("db", "prod")),
 	}
 	scenarios["a name that went out encrypted is not repeated in clear text"] = scenario{
 		line(".", "tls", "clear"), func(r *rig) { r.lines[0].Sources[0].Encrypted = true }, guessing,
-		refused("www.badsig.com A"), at("clear", sawNo("badsig")),
+		refused("www.badsig.com A", fault.SignatureMismatch), at("clear", sawNo("badsig")),
 		at("tls", faults["fails"]), ask("www.example.com A", "indeterminate (22 www.example.com.)"), at("clear", sawNo("example")),
 	}
 	play(t, scenarios)

@@ -9,6 +9,7 @@ import (
 	"github.com/miekg/dns"
 	"pgregory.net/rapid"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
@@ -51,7 +52,7 @@ func TestKnownDomainsOutlastABrokenParent(t *testing.T) {
 		"new domains fail, and the operator is told once": {
 			known, broken, after(ttl), goOn, ask("www.rsa.com A", "bogus (6 com.)"),
 			expect("the zone to exempt", "com.", func(r *rig) string { return r.result.Failure.Exemptible().String() }),
-			refused("www.nsec3.com A"), outages("com. 2 stale, 2 failing"), repeat(3, after(5*time.Second), maintain), logged("under com.", 1),
+			refused("www.nsec3.com A", fault.SignatureMismatch), outages("com. 2 stale, 2 failing"), repeat(3, after(5*time.Second), maintain), logged("under com.", 1),
 		},
 		"one bad upstream earns no such advice": {
 			line(".", "bad", "down"), at("bad", broken), at("down", faults["fails"]), ask("www.rsa.com A", "bogus (6 com.)"),
@@ -63,7 +64,7 @@ func TestKnownDomainsOutlastABrokenParent(t *testing.T) {
 					answer(plain(forged))(nil, m)
 				}
 				return signedBadlyBy("com.")(q, m)
-			}), refused("www.example.com A"), warm,
+			}), refused("www.example.com A", fault.NoDSUnproved), warm,
 		},
 		"clients do not wait for the parent, which is tried ever less often": {
 			known, broken, after(ttl), goOn, goOn, sentFor("unsigned.com DS", 0),
@@ -78,33 +79,33 @@ func TestKnownDomainsOutlastABrokenParent(t *testing.T) {
 		},
 		"a parent that has healed wins": {
 			known, broken, after(ttl), goOn, goOn, honest, newKeys("unsigned.com", stranger), tamper("www.unsigned.com", strip),
-			after(5 * time.Second), maintain, refused("www.unsigned.com A"), outages(""),
+			after(5 * time.Second), maintain, refused("www.unsigned.com A", fault.NoDSUnproved), outages(""),
 		},
 		"a zone may roll its own keys meanwhile": {
 			known, after(ttl), func(r *rig) { newKeys("example.com", r.world.KSK("example.com"))(r) }, broken, ask("www.example.com A", secureA),
 		},
-		"for three days past the TTL": {known, broken, after(ttl + limits.StaleKeys - time.Hour), goOn, after(time.Hour), refused("www.example.com A")},
+		"for three days past the TTL": {known, broken, after(ttl + limits.StaleKeys - time.Hour), goOn, after(time.Hour), refused("www.example.com A", fault.SignatureMismatch)},
 		"and not past a signature": {
 			func(r *rig) { r.config.StaleKeys = 1000 * 24 * time.Hour }, warm, ask("unsigned.com A", insecureA), broken,
 			after(29 * 24 * time.Hour), publish(), warm, ask("unsigned.com A", insecureA),
-			after(24*time.Hour + time.Second), refused("www.example.com A"), refused("www.unsigned.com A"),
+			after(24*time.Hour + time.Second), refused("www.example.com A", fault.SignatureMismatch), refused("www.unsigned.com A", fault.SignatureMismatch),
 		},
-		"not when off": {warm, broken, after(ttl), refused("www.example.com A")},
+		"not when off": {warm, broken, after(ttl), refused("www.example.com A", fault.SignatureMismatch)},
 		"a replaced DS never comes back": {
 			known, keepOld, after(ttl), newKeys("example.com", stranger), hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
 				if q.Name == "example.com." && q.Type == dns.TypeDS {
 					return m
 				}
 				return old.Reply(q)
-			}), refused("www.example.com A"), after(time.Minute),
-			hook(func(q testnet.Query, _ *dns.Msg) *dns.Msg { return signedBadlyBy("com.")(q, old.Reply(q)) }), refused("www.example.com A"), refused("www.sub.example.com A"),
+			}), refused("www.example.com A", fault.NoKeyForDS), after(time.Minute),
+			hook(func(q testnet.Query, _ *dns.Msg) *dns.Msg { return signedBadlyBy("com.")(q, old.Reply(q)) }), refused("www.example.com A", fault.SignatureMismatch), refused("www.sub.example.com A", fault.SignatureMismatch),
 		},
 	}
 	scenarios["nor what a withdrawn key has signed"] = scenario{
 		known, after(ttl), func(r *rig) { newKeys("example.com", r.world.KSK("example.com"))(r) }, ask("www.example.com A", secureA),
 		onDS(dns.RcodeServerFailure, "sub.example.com"), ask("www.sub.example.com A", "indeterminate (22 sub.example.com.)"),
 	}
-	for name, fault := range map[string]step{
+	for name, breaks := range map[string]step{
 		"bad signatures": broken, "SERVFAIL": onDS(dns.RcodeServerFailure, "example.com", "unsigned.com"), "silence": onDS(dropped, "example.com", "unsigned.com"),
 		"a broken rollover": func(r *rig) {
 			rolled := r.world.With(time.Now(), testnet.Zone{Name: "com", Keys: []*testnet.Key{stranger}})
@@ -116,7 +117,7 @@ func TestKnownDomainsOutlastABrokenParent(t *testing.T) {
 			})
 		},
 	} {
-		scenarios[name] = scenario{known, after(ttl), fault, goOn}
+		scenarios[name] = scenario{known, after(ttl), breaks, goOn}
 	}
 	play(t, scenarios)
 }
@@ -131,20 +132,25 @@ func TestOlderEvidenceNeverDisplacesNewer(t *testing.T) {
 	}
 	ksk := testnet.SeededKey("first", testnet.KSK)
 	scenarios := map[string]scenario{}
-	for name, before := range map[string]testnet.Zone{
-		"a proof of no DS": {Name: "a.com", Records: www, Unsigned: true}, "a DS": signed(stranger, "old"), "a key set": signed(ksk, "old"),
+	for name, c := range map[string]struct {
+		before testnet.Zone
+		cause  fault.Cause
+	}{
+		"a proof of no DS": {testnet.Zone{Name: "a.com", Records: www, Unsigned: true}, fault.NoDSUnproved},
+		"a DS":             {signed(stranger, "old"), fault.UnknownKey},
+		"a key set":        {signed(ksk, "old"), fault.UnknownKey},
 	} {
 		for when, wait := range map[string]time.Duration{"within the TTL": time.Minute, "after it": 2 * time.Hour} {
 			var old *testnet.World
 			scenarios[name+" "+when] = scenario{
-				change(before, signed(ksk, "new"), &old), after(wait),
+				change(c.before, signed(ksk, "new"), &old), after(wait),
 				hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
 					if dns.IsSubDomain("a.com.", q.Name) {
 						return old.Reply(q)
 					}
 					return m
 				}),
-				refused("www.a.com A"), honest, ask("a.com SOA", "secure NOERROR SOA"),
+				refused("www.a.com A", c.cause), honest, ask("a.com SOA", "secure NOERROR SOA"),
 			}
 		}
 	}

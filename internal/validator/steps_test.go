@@ -10,6 +10,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/trust"
@@ -179,6 +180,19 @@ func ask(asked, want string, options ...dns.EDNS0) step {
 		q.Options = options
 		if got := outline(r.resolve(q)); got != want {
 			r.failf("%s: got %q, want %q", asked, got, want)
+		}
+	}
+}
+
+// refused asks, and wants SERVFAIL with no data for a reply that is bogus by this cause.
+func refused(asked string, cause fault.Cause) step {
+	return func(r *rig) {
+		result := r.resolve(question(asked))
+		if result.State != validator.Bogus || result.Rcode != dns.RcodeServerFailure || len(r.records()) > 0 {
+			r.failf("%s was not refused as bogus", asked)
+		}
+		if result.Failure.Cause != cause {
+			r.failf("%s: want the cause %q", asked, cause.Template())
 		}
 	}
 }

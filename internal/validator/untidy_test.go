@@ -11,6 +11,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
@@ -106,13 +107,13 @@ func TestAVerdictDoesNotDependOnTheCache(t *testing.T) {
 		"two signers": {
 			publish(testnet.Zone{Name: "a.com", Records: www, Keys: []*testnet.Key{first, second, zsk}}),
 			keysBy(first), ask("www.a.com A", secureA), keysBy(second), ask("a.com DNSKEY", "secure NOERROR DNSKEY"),
-			keysBy(stranger), refused("a.com DNSKEY"),
+			keysBy(stranger), refused("a.com DNSKEY", fault.UnknownKey),
 		},
 		"a split zone, cold": {fromTheParent, ask(old, secureA)},
 		"warm":               {ask("www.sub.example.com A", secureA), fromTheParent, ask(old, secureA)},
 		"unsigned":           {child(testnet.Zone{Unsigned: true}), ask("www.sub.example.com A", insecureA), fromTheParent, ask(old, secureA)},
-		"broken":             {child(testnet.Zone{Fault: testnet.WrongDS}), refused("www.sub.example.com A"), fromTheParent, ask(old, secureA)},
-		"anchored":           {anchored("sub.example.com"), fromTheParent, refused(old)},
+		"broken":             {child(testnet.Zone{Fault: testnet.WrongDS}), refused("www.sub.example.com A", fault.NoKeyForDS), fromTheParent, ask(old, secureA)},
+		"anchored":           {anchored("sub.example.com"), fromTheParent, refused(old, fault.ForeignSignature)},
 		"a key replaced early, with many clients": {
 			warm, after(5 * time.Second), publish(testnet.Zone{Name: "example.com", Records: "* A 192.0.2.1", Keys: []*testnet.Key{stranger}}),
 			delay(roundTrip), together(20, "%d.example.com A", secureA), sentFor("example.com DNSKEY", 1),
@@ -181,7 +182,7 @@ func TestWhatWeCannotJudgeArrives(t *testing.T) {
 					ownName(w, m)
 				}
 			}),
-			ask("a.example.com TXT", "secure NOERROR"), refused("www.example.com AAAA"), refused("x.a.example.com TXT"),
+			ask("a.example.com TXT", "secure NOERROR"), refused("www.example.com AAAA", fault.DenialUnproved), refused("x.a.example.com TXT", fault.DenialUnproved),
 		},
 	})
 }
@@ -206,9 +207,9 @@ func TestCostlyProofsAreChecked(t *testing.T) {
 		return publish(testnet.Zone{Name: "a.com", Denial: testnet.NSEC3, Iterations: iterations, Records: www}, testnet.Zone{Name: "b.a.com", Unsigned: true, Records: www})
 	}
 	play(t, map[string]scenario{
-		"a name stays signed":  {downgrade("www.example.com"), refused("www.example.com A")},
-		"a child stays signed": {downgrade("sub.example.com"), refused("www.sub.example.com A")},
-		"a false denial":       {zone(500), tamper("www.a.com A", deny(dns.RcodeNameError, denialsOf("a.com"))), refused("www.a.com A")},
+		"a name stays signed":  {downgrade("www.example.com"), refused("www.example.com A", fault.Unsigned)},
+		"a child stays signed": {downgrade("sub.example.com"), refused("www.sub.example.com A", fault.Unsigned)},
+		"a false denial":       {zone(500), tamper("www.a.com A", deny(dns.RcodeNameError, denialsOf("a.com"))), refused("www.a.com A", fault.DenialUnproved)},
 		"2500":                 {zone(2500), ask("www.b.a.com A", "insecure (27 a.com.) NOERROR A"), ask("x.a.com A", "insecure (27 a.com.) NXDOMAIN")},
 		"2501":                 {zone(2501), ask("www.b.a.com A", "bogus (27 a.com.)"), ask("www.a.com A", secureA)},
 		"iterations are paid for": {

@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/edns"
+	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
@@ -54,15 +55,15 @@ func badReplies(addr string, want bool) step {
 func TestOneBadUpstreamCostsNoName(t *testing.T) {
 	two := line(".", "bad", "good")
 	scenarios := map[string]scenario{}
-	for name, fault := range faults {
-		survives := repeat(1, at("bad", fault), goodNames, ask("www.wrongds.com A", "bogus (9 wrongds.com.)"), neverSays("clock"), neverSays("insecure "))
+	for name, goesBad := range faults {
+		survives := repeat(1, at("bad", goesBad), goodNames, ask("www.wrongds.com A", "bogus (9 wrongds.com.)"), neverSays("clock"), neverSays("insecure "))
 		scenarios[name+", among upstreams that are alike"] = scenario{two, alike, survives}
 		if name != "refuses" {
 			scenarios[name] = scenario{two, survives}
 		}
 		if name != "is quiet" { // forward's own health checks deal with that
 			scenarios[name+", and is named once"] = scenario{
-				two, alike, at("bad", fault), repeat(5, goodNames, after(time.Minute), maintain),
+				two, alike, at("bad", goesBad), repeat(5, goodNames, after(time.Minute), maintain),
 				badReplies("bad", true), badReplies("good", false), logged("The upstream bad ", 1),
 				expect("Stripping", false, func(r *rig) bool { return r.validator().Status().Stripping }),
 			}
@@ -79,20 +80,20 @@ func TestOneBadUpstreamCostsNoName(t *testing.T) {
 		two, alike, at("bad", faults["refuses"]), at("good", faults["refuses"]), ask("www.example.com A", "unchecked REFUSED"),
 	}
 	scenarios["a broken zone discredits nobody"] = scenario{
-		two, repeat(5, refused("www.badsig.com A"), after(time.Minute)), badReplies("bad", false), badReplies("good", false),
+		two, repeat(5, refused("www.badsig.com A", fault.SignatureMismatch), after(time.Minute)), badReplies("bad", false), badReplies("good", false),
 	}
 	scenarios["nor does one that is down"] = scenario{
 		two, at("bad", faults["fails"]), at("good", faults["fails"]), ask("com A", "indeterminate (22 com.)"), at("bad", sent(2)), at("good", sent(1)), badReplies("bad", false),
 	}
 	scenarios["a bad one's word is not kept while the good one is down"] = scenario{
-		two, at("bad", faults["lags"]), at("good", faults["fails"]), refused("www.example.com A"), neverSays("clock"),
+		two, at("bad", faults["lags"]), at("good", faults["fails"]), refused("www.example.com A", fault.Expired), neverSays("clock"),
 		at("good", honest), after(limits.Outage), ask("www.example.com A", secureA),
 	}
 	scenarios["a bad one cannot spend the good one's budget"] = scenario{
 		two, at("bad", tamper("www.example.com A", badSignatures(9))), ask("www.example.com A", secureA),
 	}
 	scenarios["all strip"] = scenario{
-		two, at("bad", faults["strips"]), at("good", faults["strips"]), refused("www.example.com A"), says("strips"), logged("[ERROR]", 1),
+		two, at("bad", faults["strips"]), at("good", faults["strips"]), refused("www.example.com A", fault.Stripped), says("strips"), logged("[ERROR]", 1),
 		expect("Stripping", true, func(r *rig) bool { return r.validator().Status().Stripping }),
 	}
 	scenarios["a name stays on its line"] = scenario{
@@ -103,7 +104,7 @@ func TestOneBadUpstreamCostsNoName(t *testing.T) {
 		chainAuto, two, at("good", chainUpstream), maintain, chainIs(false), warm, at("bad", withOption(edns.CodeChain, 0)),
 		at("bad", chainUpstream), after(time.Minute), discover, ask("www.nsec3.com A", secureA), at("bad", withOption(edns.CodeChain, 1), sent(1)),
 	}
-	scenarios["no TLD that exists is offered for exemption"] = scenario{tamper("com DS", strip), refused("www.example.com A"), neverSays("insecure ")}
+	scenarios["no TLD that exists is offered for exemption"] = scenario{tamper("com DS", strip), refused("www.example.com A", fault.UnsignedByParent), neverSays("insecure ")}
 	play(t, scenarios)
 }
 
