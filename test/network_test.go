@@ -89,7 +89,7 @@ func TestItStartsAndServesLocalNamesWhileTheUpstreamIsDown(t *testing.T) {
 func TestAStrippingUpstreamIsBlamedAtStart(t *testing.T) {
 	lines := ts.CaptureLog(t)
 	up := ts.NewUpstream(t)
-	up.SetHook(func(_ testnet.Query, m *dns.Msg) *dns.Msg { return testnet.StripDNSSEC(m) })
+	up.SetHook(testnet.Strips)
 	s := up.Start(ts.Block(ts.Validate, ts.Forward))
 	ts.Eventually(t, "the gauge", func() bool { return s.Metric("coredns_dnssecvalidate_upstream_stripping") == 1 })
 	ts.ExpectError(t, s.Expect(www, ts.Failed), dns.ExtendedErrorCodeRRSIGsMissing, "upstream strips")
@@ -107,7 +107,7 @@ func TestAnchorStateSurvivesAReload(t *testing.T) {
 		return s.Metric("coredns_dnssecvalidate_trust_anchors", fmt.Sprint("tag=", next.Tag()), "state=pending") == 1
 	}
 	ts.Eventually(t, "the new key", pending)
-	up.SetHook(func(testnet.Query, *dns.Msg) *dns.Msg { return nil })
+	up.SetHook(testnet.Silent)
 	ts.Check(t, s.Reload(corefile))
 	ts.Eventually(t, "the new key, from the file", pending)
 	if text, err := os.ReadFile(filepath.Join(dir, "state.json")); err != nil || !bytes.Contains(text, []byte(`"pending"`)) {

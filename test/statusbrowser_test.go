@@ -9,8 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/miekg/dns"
-
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/browser"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	ts "github.com/corednstrustchain/coredns-trustchain/internal/testkit/testserver"
@@ -92,7 +90,7 @@ func TestTheFirstSentenceNamesWhatFailsEveryName(t *testing.T) {
 		t.Errorf("%s things are green", green)
 	}
 
-	up.SetHook(func(_ testnet.Query, m *dns.Msg) *dns.Msg { return testnet.StripDNSSEC(m) })
+	up.SetHook(testnet.Strips)
 	ts.Check(t, s.Reload(up.Fill(ts.Block("cache", ts.ValidateWith(v.option), ts.Forward))))
 	s.Expect("www.example.com A", ts.Failed)
 	v.await(".verdict.bad", "no upstream passes DNSSEC records on")

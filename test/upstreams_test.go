@@ -15,20 +15,15 @@ import (
 
 // upstreamFaults are the ways in which an upstream can answer, and be of no use.
 var upstreamFaults = map[string]testnet.Hook{
-	"strips":   func(_ testnet.Query, m *dns.Msg) *dns.Msg { return testnet.StripDNSSEC(m) },
-	"forges":   func(_ testnet.Query, m *dns.Msg) *dns.Msg { testnet.Damage(testnet.Find(m, "", 0)...); return m },
-	"SERVFAIL": failing(0, dns.RcodeServerFailure),
-	"REFUSED":  failing(0, dns.RcodeRefused),
+	"strips":   testnet.Strips,
+	"forges":   testnet.Damages,
+	"SERVFAIL": testnet.Fails(dns.RcodeServerFailure),
+	"REFUSED":  testnet.Fails(dns.RcodeRefused),
 }
 
-// failing gives the questions of a type (0 for any) an rcode and no records.
+// failing gives the questions of a type an rcode and no records.
 func failing(qtype uint16, rcode int) testnet.Hook {
-	return func(q testnet.Query, m *dns.Msg) *dns.Msg {
-		if testnet.For("", qtype)(q) {
-			testnet.Drop(m, "", 0).Rcode = rcode
-		}
-		return m
-	}
+	return testnet.When(testnet.For("", qtype), testnet.Fails(rcode))
 }
 
 func hooked(t *testing.T, hook testnet.Hook) *ts.Upstream {

@@ -134,7 +134,7 @@ func TestClassANYLosesTheUpstreamsAD(t *testing.T) {
 func TestAClientThatGivesUpLeavesNoFailureBehind(t *testing.T) {
 	up := ts.NewUpstream(t)
 	s := up.Start(ts.Block("cancel 300ms", "cache", ts.Validate, ts.Forward))
-	up.SetHook(func(testnet.Query, *dns.Msg) *dns.Msg { return nil })
+	up.SetHook(testnet.Silent)
 	s.Expect("www.internal A", ts.Failed)
 	s.Expect(www, ts.Failed)
 	up.SetHook(nil)

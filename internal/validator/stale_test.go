@@ -17,18 +17,6 @@ import (
 
 func staleKeys(r *rig) { r.config.StaleKeys = limits.StaleKeys }
 
-// signedBadlyBy damages all that a zone signs, but for its keys.
-func signedBadlyBy(zone string) testnet.Hook {
-	return func(_ testnet.Query, m *dns.Msg) *dns.Msg {
-		for _, rr := range testnet.Find(m, "", dns.TypeRRSIG) {
-			if sig := rr.(*dns.RRSIG); sig.SignerName == zone && sig.TypeCovered != dns.TypeDNSKEY {
-				testnet.Damage(sig)
-			}
-		}
-		return m
-	}
-}
-
 func outages(want string) step {
 	return expect("outages", want, func(r *rig) (text string) {
 		for _, o := range r.validator().Status().Outages {
@@ -42,7 +30,7 @@ func TestKnownDomainsOutlastABrokenParent(t *testing.T) {
 	const ttl = time.Hour
 	known := repeat(1, staleKeys, ask("www.sub.example.com A", secureA), ask("unsigned.com A", insecureA))
 	goOn := repeat(1, ask("www.example.com A", secureA), ask("missing.sub.example.com A", "secure NXDOMAIN"), ask("www.unsigned.com A", insecureA))
-	broken := hook(signedBadlyBy("com."))
+	broken := hook(testnet.SignsBadly("com."))
 	newKeys := func(zone string, ksk *testnet.Key) step {
 		return publish(testnet.Zone{Name: zone, Records: www, Keys: []*testnet.Key{ksk, testnet.SeededKey("new", testnet.ZSK)}})
 	}
@@ -63,7 +51,7 @@ func TestKnownDomainsOutlastABrokenParent(t *testing.T) {
 				if q.Name == "www.example.com." {
 					answer(plain(forged))(nil, m)
 				}
-				return signedBadlyBy("com.")(q, m)
+				return testnet.SignsBadly("com.")(q, m)
 			}), refused("www.example.com A", fault.NoDSUnproved), warm,
 		},
 		"clients do not wait for the parent, which is tried ever less often": {
@@ -98,7 +86,7 @@ func TestKnownDomainsOutlastABrokenParent(t *testing.T) {
 				}
 				return old.Reply(q)
 			}), refused("www.example.com A", fault.NoKeyForDS), after(time.Minute),
-			hook(func(q testnet.Query, _ *dns.Msg) *dns.Msg { return signedBadlyBy("com.")(q, old.Reply(q)) }), refused("www.example.com A", fault.SignatureMismatch), refused("www.sub.example.com A", fault.SignatureMismatch),
+			hook(func(q testnet.Query, _ *dns.Msg) *dns.Msg { return testnet.SignsBadly("com.")(q, old.Reply(q)) }), refused("www.example.com A", fault.SignatureMismatch), refused("www.sub.example.com A", fault.SignatureMismatch),
 		},
 	}
 	scenarios["nor what a withdrawn key has signed"] = scenario{
@@ -181,7 +169,7 @@ func TestAColdValidatorAcceptsWhatStaleKeysDo(t *testing.T) {
 			var broken string // no reply that it has signed comes through
 			r.link.SetHook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
 				before := m.Copy()
-				if signedBadlyBy(broken)(q, m).String() == before.String() {
+				if testnet.SignsBadly(broken)(q, m).String() == before.String() {
 					good.mu.Lock()
 					defer good.mu.Unlock()
 					good.replies[q.String()] = append(good.replies[q.String()], before)

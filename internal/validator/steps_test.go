@@ -83,14 +83,7 @@ func hook(h testnet.Hook) step { return func(r *rig) { r.link.SetHook(h) } }
 
 func honest(r *rig) { r.link.SetHook(nil) }
 
-func silence(asked string) step {
-	return hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
-		if matching(asked)(q) {
-			return nil
-		}
-		return m
-	})
-}
+func silence(asked string) step { return hook(testnet.When(matching(asked), testnet.Silent)) }
 
 const roundTrip = 100 * time.Millisecond
 

@@ -133,7 +133,7 @@ func TestPoorPaths(t *testing.T) {
 			warm, loseUDPOver(512), ask("www.rsa.com A", secureA), honest, maintain, losesUDP(false), logged("get lost", 0),
 		},
 		"of many lost datagrams, one is repeated over TCP": {
-			warm, hook(func(testnet.Query, *dns.Msg) *dns.Msg { return nil }), together(20, "www.example.com A %d", "indeterminate (23 www.example.com.)"), sent(2*20 + 2),
+			warm, hook(testnet.Silent), together(20, "www.example.com A %d", "indeterminate (23 www.example.com.)"), sent(2*20 + 2),
 		},
 		"TCP fails in turn": {
 			warm, loseUDPOver(512), ask("www.rsa.com A", secureA), maintain, losesUDP(true), hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {

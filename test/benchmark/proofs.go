@@ -43,7 +43,7 @@ func (r *rig) strippedLookup(world *testnet.World, lines, name, verdict string) 
 		return 0, err
 	}
 	defer resolver.Close()
-	resolver.SetHook(func(_ testnet.Query, reply *dns.Msg) *dns.Msg { return testnet.StripDNSSEC(reply) })
+	resolver.SetHook(testnet.Strips)
 	source, proofs, err := listen(world)
 	if err != nil {
 		return 0, err
