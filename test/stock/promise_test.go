@@ -25,6 +25,9 @@ type entry struct {
 // report has each block's entries.
 type report map[*block][]entry
 
+// allStrip stands for the page's first sentence when that says that no upstream passes DNSSEC records on. It is about every name.
+var allStrip = entry{Zone: ".", Name: "every name", Cause: "the upstreams strip"}
+
 // watched is a server with cache and a status page.
 type watched struct {
 	*rig
@@ -42,7 +45,7 @@ func watch(t *testing.T, c *corefile, m mode) watched {
 func (w watched) report() report {
 	var page struct {
 		Blocks []struct {
-			Name          string
+			Name, State   string
 			Failures      []entry
 			NetworkErrors []entry `json:"network_errors"`
 		}
@@ -53,7 +56,11 @@ func (w watched) report() report {
 	r := report{}
 	for _, shown := range page.Blocks {
 		zone, _, _ := strings.Cut(strings.TrimPrefix(shown.Name, "dns://"), ":")
-		r[w.blockFor(dns.Fqdn(zone))] = slices.Concat(shown.Failures, shown.NetworkErrors)
+		entries := slices.Concat(shown.Failures, shown.NetworkErrors)
+		if shown.State == "stripping" {
+			entries = append(entries, allStrip)
+		}
+		r[w.blockFor(dns.Fqdn(zone))] = entries
 	}
 	return r
 }
@@ -202,10 +209,10 @@ func rollOut(t *testing.T, c *corefile, questions []question, counts map[string]
 
 // lists reports whether an entry's zone is above the question's name, or one that it leads to.
 func (r report) lists(t *table, ch change) bool {
-	// The page has one entry for each upstream that fails, and its first sentence tells of one that strips.
+	// The page has one entry for each upstream that fails.
 	for _, ede := range edns.Errors(edns.Options(ch.before.reply)) {
 		blamesUpstream := ede.InfoCode == dns.ExtendedErrorCodeNoReachableAuthority || ede.InfoCode == dns.ExtendedErrorCodeNetworkError
-		if blamesUpstream && len(r[t.block]) > 0 || strings.Contains(ede.ExtraText, "the upstream strips") {
+		if blamesUpstream && len(r[t.block]) > 0 {
 			return true
 		}
 	}
