@@ -61,7 +61,8 @@ func TestTheStateFileIsLockedWhileServing(t *testing.T) {
 	if free() {
 		t.Error("the reload dropped the lock")
 	}
-	if ts.Check(t, s.Reload(up.Fill(ts.Block(ts.Validate, ts.Forward)))); !free() {
+	ts.Check(t, s.Reload(up.Fill(ts.Block(ts.Validate, ts.Forward))))
+	if !free() {
 		t.Error("the lock outlived its option")
 	}
 }

@@ -176,12 +176,14 @@ func TestPartialChainsAlwaysMakeProgress(t *testing.T) {
 			reply := s.TCP().Expect(deep, ts.Secure, from(trustPoint))
 			trustPoint = trustPointOf(t, reply)
 			sent := slices.Index(rest, trustPoint) + 1
-			if expectChain(t, reply, trustPoint, rest[:sent]...); sent == 0 && trustPoint != "" || reply.Len() > size {
+			expectChain(t, reply, trustPoint, rest[:sent]...)
+			if sent == 0 && trustPoint != "" || reply.Len() > size {
 				t.Fatalf("max_size %d: %d bytes, and the option %q", size, reply.Len(), trustPoint)
 			}
 			rest = rest[sent:]
 		}
-		if seen[replies] = true; (len(rest) > 0) != (size == 512) || s.Metric("coredns_chain_reply_size_bytes") != float64(replies) {
+		seen[replies] = true
+		if (len(rest) > 0) != (size == 512) || s.Metric("coredns_chain_reply_size_bytes") != float64(replies) {
 			t.Errorf("max_size %d: %v left after %d replies", size, rest, replies)
 		}
 	}
@@ -243,14 +245,16 @@ func TestUDPNeedsAServerCookie(t *testing.T) {
 	up, s := replica(old)
 	expectChain(t, s.Expect(deep, ts.Secure, from(".")), "")
 	first := s.Expect(deep, ts.Secure, from("."), cookie(client))
-	if expectChain(t, first, ""); len(up.Matching(testnet.For("", dns.TypeNS))) > 0 {
+	expectChain(t, first, "")
+	if len(up.Matching(testnet.For("", dns.TypeNS))) > 0 {
 		t.Errorf("work was done for an unverified client: %v", up.Queries())
 	}
 	valid := cookie(option[*dns.EDNS0_COOKIE](first).Cookie)
 	buffer := func(size uint16) ts.Edit { return func(m *dns.Msg) { m.IsEdns0().SetUDPSize(size) } }
 	for _, size := range []uint16{900, 1232, 4096} {
 		reply := s.Expect(deep, ts.Secure, from("."), valid, buffer(size))
-		if reply.Compress = true; trustPointOf(t, reply) == "" || reply.Len() > int(min(size, 1232)) {
+		reply.Compress = true
+		if trustPointOf(t, reply) == "" || reply.Len() > int(min(size, 1232)) {
 			t.Errorf("buffer %d: %d bytes in\n%v", size, reply.Len(), reply)
 		}
 	}
@@ -317,7 +321,8 @@ func TestMaxConcurrentShedsChainsAndNotAnswers(t *testing.T) {
 	shed := s.TCP().Ask("www.example.org A", from("."))
 	close(release)
 	ts.Check(t, held.Wait())
-	if expectChain(t, shed, ""); len(shed.Answer) != 2 || s.Metric("coredns_chain_replies_total", "reason=busy") != 1 {
+	expectChain(t, shed, "")
+	if len(shed.Answer) != 2 || s.Metric("coredns_chain_replies_total", "reason=busy") != 1 {
 		t.Errorf("got\n%v", shed)
 	}
 	expectChain(t, s.TCP().Ask("www.example.org A", from(".")), "example.org.", "org.", "example.org.")

@@ -137,7 +137,8 @@ func TestTheUpstreamsBitsAndKeyTagsDecideNothing(t *testing.T) {
 			www: ts.Secure, ". DNSKEY": ts.Secure, "www.unsigned.com A": ts.Insecure, "www.badsig.com A": ts.Failed,
 		} {
 			reply := s.Expect(question, verdict)
-			if expectLists(t, reply); reply.CheckingDisabled {
+			expectLists(t, reply)
+			if reply.CheckingDisabled {
 				t.Errorf("CD in\n%v", reply)
 			}
 		}
@@ -156,7 +157,8 @@ func TestAnIncompleteProofIsAskedForOnceMore(t *testing.T) {
 			}
 			return m
 		})
-		if s.Expect(name+" A", verdict); asked.Load() != 2 {
+		s.Expect(name+" A", verdict)
+		if asked.Load() != 2 {
 			t.Errorf("with %d spoiled replies, the question went out %d times", spoiled, asked.Load())
 		}
 	}

@@ -174,7 +174,8 @@ func TestOurOwnRepliesCarryTheServerCookie(t *testing.T) {
 		s.TCP().Expect(sentinel, ts.Failed, cookie(client), keepalive, from(".")),
 		s.TCP().Expect(". DNSKEY", "FORMERR", cookie(client), keepalive, rawOption(edns.CodeKeyTag, "x")),
 	} {
-		if expectServerCookie(t, reply, client); option[*dns.EDNS0_TCP_KEEPALIVE](reply) == nil || len(reply.Answer)+len(reply.Ns) > 0 {
+		expectServerCookie(t, reply, client)
+		if option[*dns.EDNS0_TCP_KEEPALIVE](reply) == nil || len(reply.Answer)+len(reply.Ns) > 0 {
 			t.Errorf("got\n%v", reply)
 		}
 		ts.ExpectError(t, reply, dns.ExtendedErrorCodeOther)

@@ -60,7 +60,8 @@ func TestEveryVerifiedTransportGetsTheWholeChain(t *testing.T) {
 				config := &tls.Config{RootCAs: cert.roots, ServerName: "localhost"}
 				expectChain(t, exchange(t, s.Addr, config.Clone(), ts.Query(deep, from("."))), deepPath[3], deepPath...)
 				reply := exchange(t, s.Addr, config, ts.Query("big.example.com TXT", from(".")))
-				if expectChain(t, reply, deepPath[1], deepPath[:2]...); reply.Truncated || len(reply.Answer) != 13 {
+				expectChain(t, reply, deepPath[1], deepPath[:2]...)
+				if reply.Truncated || len(reply.Answer) != 13 {
 					t.Errorf("the large answer is cut:\n%v", reply)
 				}
 			})

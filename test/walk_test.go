@@ -40,7 +40,8 @@ func TestChainsComeWithAuthoritativeAnswers(t *testing.T) {
 	zone := ts.WriteFile(t, "zone", "@ 60 SOA ns admin 1 60 60 60 60\nwww A 192.0.2.1\n")
 	s := ts.NewUpstream(t).Start(ts.Block("chain", "file "+zone+" www.unsigned.com", ts.Forward))
 	reply := s.TCP().Ask("www.www.unsigned.com A", from("."))
-	if expectChain(t, reply, "com.", "com."); !reply.Authoritative {
+	expectChain(t, reply, "com.", "com.")
+	if !reply.Authoritative {
 		t.Errorf("got\n%v", reply)
 	}
 }

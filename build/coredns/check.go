@@ -37,7 +37,8 @@ func check(input caddy.Input, files standIns) error {
 	// This is Caddy's only way to an instance that is not started.
 	instance := caddy.NewTestController(serverType, "")
 	corefile.MarkChecking(instance)
-	if blocks, err = instance.Context().InspectServerBlocks(input.Path(), blocks); err != nil {
+	blocks, err = instance.Context().InspectServerBlocks(input.Path(), blocks)
+	if err != nil {
 		return err
 	}
 	for _, directive := range dnsserver.Directives {
@@ -68,7 +69,8 @@ func setUp(directive string, c *caddy.Controller) error {
 		return err
 	}
 	// kubernetes has read its options by the time that it looks for the cluster.
-	if err = setup(c); errors.Is(err, rest.ErrNotInCluster) {
+	err = setup(c)
+	if errors.Is(err, rest.ErrNotInCluster) {
 		clog.Warningf("This is not a pod, so the access of %s to the cluster is not checked", directive)
 		return nil
 	}

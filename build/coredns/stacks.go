@@ -20,7 +20,8 @@ func enlargeStacks() {
 //
 //go:noinline
 func park(until <-chan struct{}, index int) byte {
-	if <-until; index < 0 {
+	<-until
+	if index < 0 {
 		return 0
 	}
 	var frame [parkedFrame]byte

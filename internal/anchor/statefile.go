@@ -114,7 +114,8 @@ func (f *stateFile) close(now time.Time, log Logger) {
 	if f.unsaved {
 		f.sync(now, log)
 	}
-	if f.users--; f.users == 0 {
+	f.users--
+	if f.users == 0 {
 		f.claimed = false
 		_ = f.lock.Unlock() // it ends with the process at the latest
 	}

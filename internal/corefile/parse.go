@@ -115,7 +115,8 @@ func Switch(name, on string, to *bool) Option {
 // Number is an option with one whole number from lowest to highest.
 func Number(usage string, lowest, highest int, to *int) Option {
 	return Option{Usage: usage, Min: 1, Max: 1, Set: func(args []string) (err error) {
-		if *to, err = strconv.Atoi(args[0]); err != nil || *to < lowest || *to > highest {
+		*to, err = strconv.Atoi(args[0])
+		if err != nil || *to < lowest || *to > highest {
 			return fmt.Errorf("%q is not a whole number from %d to %d", args[0], lowest, highest)
 		}
 		return nil

@@ -50,10 +50,12 @@ func appendLabel(wire []byte, text string) (_ []byte, rest string, ok bool) {
 	for wire = append(wire, 0); at < len(text) && text[at] != '.'; at++ {
 		c := text[at]
 		if c == '\\' {
-			if at++; at == len(text) {
+			at++
+			if at == len(text) {
 				return nil, "", false
 			}
-			if c = text[at]; '0' <= c && c <= '9' {
+			c = text[at]
+			if '0' <= c && c <= '9' {
 				digits := text[at:min(at+3, len(text))]
 				octet, err := strconv.ParseUint(digits, 10, 8)
 				if err != nil || len(digits) < 3 {

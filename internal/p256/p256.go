@@ -125,7 +125,8 @@ func (t *table) addMultiple(sum *nistec.P256Point, scalar *big.Int) {
 		for bit := range windowBits {
 			digit += int(scalar.Bit(i*windowBits+bit)) << bit
 		}
-		if carry = 0; digit > half {
+		carry = 0
+		if digit > half {
 			digit, carry = digit-2*half, 1
 		}
 		switch {

@@ -75,7 +75,8 @@ func (r *rig) Forward(ctx context.Context, request upstream.Request) (response u
 	upstreams := slices.DeleteFunc(slices.Clone(r.lines[at].Sources), func(s upstream.Source) bool { return s.ProofsOnly })
 	for _, s := range slices.Repeat(upstreams, 2)[:min(3, 2*len(upstreams))] {
 		response.Addr = s.Addr
-		if response.Msg, err = s.Exchange(ctx, request); err == nil || ctx.Err() != nil {
+		response.Msg, err = s.Exchange(ctx, request)
+		if err == nil || ctx.Err() != nil {
 			break
 		}
 	}

@@ -75,7 +75,8 @@ func drawHierarchy(t *rapid.T) *hierarchy {
 	for range rapid.IntRange(1, 5).Draw(t, "zones") {
 		z := kinds[rapid.IntRange(0, len(kinds)-1).Draw(t, "kind")]
 		// RFC 4592 §4.2 leaves a delegation at a wildcard undefined.
-		if z.Name = h.drawName(t, 1, 2); !slices.Contains(h.names, z.Name) && !strings.HasPrefix(z.Name, "*.") && !underRootWildcard(z.Name) {
+		z.Name = h.drawName(t, 1, 2)
+		if !slices.Contains(h.names, z.Name) && !strings.HasPrefix(z.Name, "*.") && !underRootWildcard(z.Name) {
 			addZone(z)
 		}
 	}
@@ -131,7 +132,8 @@ func (h *hierarchy) zoneOf(name string) testnet.Zone {
 
 func (h *hierarchy) dnameAbove(name string) string {
 	for name != "." {
-		if name = above(name); h.owners[name] == dns.TypeDNAME {
+		name = above(name)
+		if h.owners[name] == dns.TypeDNAME {
 			return name
 		}
 	}

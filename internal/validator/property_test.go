@@ -53,7 +53,8 @@ func forEachMode(t *testing.T, property func(t *rapid.T, h *hierarchy, next func
 						if mode.aggressive {
 							aggressive(r)
 						}
-						if r.config.Guess = mode.guess; mode.chain {
+						r.config.Guess = mode.guess
+						if mode.chain {
 							repeat(1, chaining, discover)(r)
 						}
 					}
@@ -82,7 +83,8 @@ func TestSoundness(t *testing.T) {
 			r, q := next(), h.drawQuestion(t)
 			// A forgery may follow the truth, and must not outlast its own query.
 			for _, attack := range rapid.SampledFrom([][]bool{{true}, {true, false}, {false, true}}).Draw(t, "attacks") {
-				if honest(r); attack {
+				honest(r)
+				if attack {
 					f.seed++
 					r.link.SetHook(f.hook(testnet.Query{Name: q.Name.String(), Type: q.Type}.String()))
 				}
@@ -103,7 +105,8 @@ func TestWarmEqualsCold(t *testing.T) {
 			h := drawHierarchy(t)
 			t.Log(h)
 			warm := newRig(t, h.world)
-			if warm.config.Guess = rapid.Bool().Draw(t, "guess"); rapid.Bool().Draw(t, "aggressive") {
+			warm.config.Guess = rapid.Bool().Draw(t, "guess")
+			if rapid.Bool().Draw(t, "aggressive") {
 				aggressive(warm)
 			}
 			// Some answers are left over from before a zone was split off, with the parent's signature.

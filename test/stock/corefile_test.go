@@ -104,7 +104,8 @@ func (c *corefile) blockFor(name string) *block {
 // allLines includes proofs_from.
 func (c *corefile) allLines() (lines []*line) {
 	for _, b := range c.blocks {
-		if lines = append(lines, b.lines...); b.proofs != nil {
+		lines = append(lines, b.lines...)
+		if b.proofs != nil {
 			lines = append(lines, b.proofs)
 		}
 	}
@@ -236,7 +237,8 @@ func tag(m *dns.Msg) { ts.With(&dns.EDNS0_LOCAL{Code: tagCode, Data: []byte{1}})
 
 func (q question) query() *dns.Msg {
 	m := new(dns.Msg).SetQuestion(q.name, q.qtype)
-	if m.CheckingDisabled = q.cd; q.edns {
+	m.CheckingDisabled = q.cd
+	if q.edns {
 		m.SetEdns0(1232, q.do)
 	}
 	if q.tagged {

@@ -24,7 +24,8 @@ func TestEnforcingDiffersFromStockOnlyByTheTable(t *testing.T) {
 		differential(t, c, enforcing, g.questions(c, questionsPerCase), compareEnforcing, used)
 	})
 	for _, r := range allRules {
-		if t.Logf("%6d  %s", used[r], r); used[r] == 0 && isDefaultRun() {
+		t.Logf("%6d  %s", used[r], r)
+		if used[r] == 0 && isDefaultRun() {
 			t.Errorf("no case reached the rule %q", r)
 		}
 	}
@@ -56,7 +57,8 @@ func differential(t *testing.T, c *corefile, m mode, questions []question, compa
 			}
 		}
 		grants = append(grants, best.grants...)
-		if used[why]++; len(faults) > 0 {
+		used[why]++
+		if len(faults) > 0 {
 			t.Errorf("%v\n%s\nstock: %v\nours:  %v", q, strings.Join(faults, "\n"), best.stock, ours)
 		}
 	}

@@ -147,7 +147,8 @@ func (g *generator) block(zone string, narrow []string) *block {
 		later.upstreams[0].view = pick(g, private, isolated, later.upstreams[0].view)
 		b.lines = append(b.lines, later)
 	case n < 30 && zone == ".":
-		if first.except = []string{pick(g, "example.org.", "corp.", "unsigned.com.")}; g.chance(70) {
+		first.except = []string{pick(g, "example.org.", "corp.", "unsigned.com.")}
+		if g.chance(70) {
 			b.lines = append(b.lines, g.line(".", "."))
 		}
 	}

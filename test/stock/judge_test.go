@@ -50,7 +50,8 @@ func (t *table) judge(r rule, u *upstream, chain []link) {
 			t.allow(why, append(settled, truth(l.name, t.stock.qtype))...)
 			return
 		}
-		if settled = append(settled, l); why != asStock {
+		settled = append(settled, l)
+		if why != asStock {
 			r = why
 		}
 	}

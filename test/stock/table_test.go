@@ -253,7 +253,8 @@ func (t *table) askOthers(r rule, l *line) (answered bool) {
 			t.allow(asStock, t.stock.chain()...)
 		default:
 			t.judge(r, u, chain)
-			if answered = true; l.sequential() {
+			answered = true
+			if l.sequential() {
 				return true
 			}
 		}

@@ -143,7 +143,8 @@ func (u *upstream) lookUp(name string, q testnet.Query, do bool) *dns.Msg {
 	query := new(dns.Msg).SetQuestion(name, q.Type)
 	if u.view == isolated || u.view == private && (slices.Contains(insideNames, name) || within(name, privateZones...)) {
 		m := inside().Answer(query)
-		if m.Authoritative = true; len(m.Ns) == 0 {
+		m.Authoritative = true
+		if len(m.Ns) == 0 {
 			m.Ns, m.Extra = testnet.Records(parent(name)+" NS ns.internal."), testnet.Records("ns.internal. A 10.0.0.53")
 		}
 		return m

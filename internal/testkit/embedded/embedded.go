@@ -52,7 +52,8 @@ func StartOn(port, corefile string) (_ *Server, err error) {
 		return nil, err
 	}
 	s := &Server{Port: port, Addr: net.JoinHostPort("127.0.0.1", port)}
-	if s.instance, err = caddy.Start(s.input(corefile)); err != nil {
+	s.instance, err = caddy.Start(s.input(corefile))
+	if err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -75,7 +76,8 @@ func (s *Server) Stop() error {
 	starting.Lock()
 	defer starting.Unlock()
 	instance := s.instance
-	if s.instance = nil; instance == nil {
+	s.instance = nil
+	if instance == nil {
 		return nil
 	}
 	return errors.Join(instance.Stop(), errors.Join(instance.ShutdownCallbacks()...))
@@ -93,7 +95,8 @@ func FreePort() (port string, err error) {
 	order := portOrder()
 	for range 100 {
 		port = strconv.Itoa(10000 + order[portsTried.Add(1)%int64(len(order))])
-		if err = tryPort(net.JoinHostPort("127.0.0.1", port)); err == nil {
+		err = tryPort(net.JoinHostPort("127.0.0.1", port))
+		if err == nil {
 			break
 		}
 	}

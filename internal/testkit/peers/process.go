@@ -53,7 +53,8 @@ func (p Program) Start(dir string, prefix ...string) (*Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	if dir, err = os.MkdirTemp(dir, filepath.Base(p.Args[0])); err != nil {
+	dir, err = os.MkdirTemp(dir, filepath.Base(p.Args[0]))
+	if err != nil {
 		return nil, err
 	}
 	fill := strings.NewReplacer("@PORT@", port, "@DIR@", dir).Replace
@@ -91,7 +92,8 @@ func (p *Process) launch(args []string) error {
 		runtime.LockOSThread()
 		defer close(p.exited)
 		err := p.cmd.Start()
-		if started <- err; err == nil {
+		started <- err
+		if err == nil {
 			_ = p.cmd.Wait() // the status is in ProcessState
 		}
 	}()

@@ -62,10 +62,12 @@ func (l *Link) Listen() (string, error) {
 // bind tries again when the port that is free for TCP is taken for UDP.
 func bind(addr string) (udp net.PacketConn, tcp net.Listener, err error) {
 	for range 20 {
-		if tcp, err = net.Listen("tcp", addr); err != nil {
+		tcp, err = net.Listen("tcp", addr)
+		if err != nil {
 			break
 		}
-		if udp, err = net.ListenPacket("udp", tcp.Addr().String()); err == nil {
+		udp, err = net.ListenPacket("udp", tcp.Addr().String())
+		if err == nil {
 			break
 		}
 		err = errors.Join(err, tcp.Close())

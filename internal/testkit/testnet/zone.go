@@ -105,7 +105,8 @@ func newZone(d Zone, now time.Time) (*zone, error) {
 	parser.SetDefaultTTL(d.TTL)
 	for rr, ok := parser.Next(); ok; rr, ok = parser.Next() {
 		h := rr.Header()
-		if h.Name, _ = canonical(h.Name); !within(h.Name, name) {
+		h.Name, _ = canonical(h.Name)
+		if !within(h.Name, name) {
 			return nil, fmt.Errorf("zone %s: %s lies outside it", name, h.Name)
 		}
 		n := z.add(h.Name, true)

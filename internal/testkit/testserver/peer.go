@@ -19,7 +19,8 @@ func StartPeer(t testing.TB, program peers.Program) *Peer {
 	process, err := program.Start(t.TempDir())
 	Check(t, err)
 	t.Cleanup(func() {
-		if process.Stop(); t.Failed() {
+		process.Stop()
+		if t.Failed() {
 			log := process.Log()
 			t.Logf("%s logged:\n%s", program.Args[0], log[max(0, len(log)-2000):])
 		}
