@@ -19,27 +19,26 @@ type candidate struct {
 }
 
 // readCopy settles the name from a signed copy. It reports false if none may be asked for, or if the name turns out to be unsigned.
-func (h *hearing) readCopy(rejection *fault.Failure) (_ finding, failed *fault.Failure, ok bool) {
+func (h *hearing) readCopy(rejection *fault.Failure) (ok bool, failed *fault.Failure) {
 	for c := range h.copies(rejection) {
 		if c.failure != nil {
-			return finding{}, cmp.Or(failed, c.failure), true
+			return true, cmp.Or(failed, c.failure)
 		}
 		// A range from a copy would hide the private names of an upstream that has not been asked about them.
-		found, failure := h.read(c.Reply, false)
-		switch {
-		case failure != nil:
+		if failure := h.read(c.Reply, false); failure != nil {
 			failed = cmp.Or(failed, failure)
-		case !found.signed:
-			return finding{}, nil, false
-		default:
-			if failure := h.contradiction(c.Reply, c.mustAgree); failure != nil {
-				return finding{}, failure, true
-			}
-			h.signedCopy = c.Reply
-			return found, nil, true
+			continue
 		}
+		if !h.found.signed {
+			return false, nil
+		}
+		failure := h.contradiction(c.Reply, c.mustAgree)
+		if failure == nil {
+			h.signedCopy = c.Reply
+		}
+		return true, failure
 	}
-	return finding{}, failed, failed != nil
+	return failed != nil, failed
 }
 
 // copies gets, one by one, those that the table allows in this turn.

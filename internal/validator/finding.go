@@ -46,7 +46,7 @@ func (f *finding) exemptTTL(now time.Time) (ttl uint32, ends bool) {
 	return secondsUntil(now, end), !end.IsZero()
 }
 
-func (f *finding) add(other finding) {
+func (f *finding) add(other *finding) {
 	if len(f.answer) == 0 {
 		f.answer = other.answer
 	} else {

@@ -40,44 +40,40 @@ type hearing struct {
 	*resolution
 	name     dnsname.Name
 	isTarget bool
+	// found is what the last reading has shown.
+	found finding
 	// rejection is why the reply's own records fail, if no other keys could change that.
 	rejection *fault.Failure
 }
 
-func (h *hearing) hold() (found finding, _ *fault.Failure) {
-	failure := h.insist(dnssec.Home(h.name, h.judge.question.Type), h.reply, func() (failure *fault.Failure) {
-		found, failure = h.try()
-		return failure
-	})
-	return found, failure
+func (h *hearing) hold() *fault.Failure {
+	return h.insist(dnssec.Home(h.name, h.judge.question.Type), h.reply, h.try)
 }
 
 // try is one turn.
-func (h *hearing) try() (finding, *fault.Failure) {
+func (h *hearing) try() *fault.Failure {
 	if failure := h.askForSignatures(); failure != nil {
-		return finding{}, failure
+		return failure
 	}
 	if !h.reply.NeedsCopy() {
-		found, failure := h.readReply()
+		failure := h.readReply()
 		if failure == nil || h.walker.Met(failure) {
-			return found, failure
+			return failure
 		}
-		found, copyFailure, ok := h.readCopy(failure)
-		if ok && copyFailure == nil || copyFailure != nil && !copyFailure.Network() {
-			return found, copyFailure
+		if ok, copyFailure := h.readCopy(failure); ok && (copyFailure == nil || !copyFailure.Network()) {
+			return copyFailure
 		}
-		return finding{}, failure
+		return failure
 	}
 	// The copy comes first, which saves asking whether the name itself is an unsigned zone.
-	found, copyFailure, ok := h.readCopy(fault.New(fault.Unsigned, h.name, h.name, h.judge.question.Type))
+	ok, copyFailure := h.readCopy(fault.New(fault.Unsigned, h.name, h.name, h.judge.question.Type))
 	if ok && (copyFailure == nil || copyFailure.Network() || copyFailure.Cause == fault.Contradicted) {
-		return found, copyFailure
+		return copyFailure
 	}
-	found, failure := h.readReply()
-	if failure == nil {
-		return found, nil
+	if failure := h.readReply(); failure != nil {
+		return cmp.Or(copyFailure, failure)
 	}
-	return finding{}, cmp.Or(copyFailure, failure)
+	return nil
 }
 
 // askForSignatures repeats with DO a question that permissive has sent without, once a name turns out to be signed.
@@ -95,29 +91,29 @@ func (h *hearing) askForSignatures() *fault.Failure {
 	return failure
 }
 
-func (h *hearing) readReply() (finding, *fault.Failure) {
+func (h *hearing) readReply() *fault.Failure {
 	switch {
 	case h.rejection != nil:
-		return finding{}, h.rejection
+		return h.rejection
 	case !h.reply.Answers():
-		return finding{}, h.reply.Failure(&h.asked)
+		return h.reply.Failure(&h.asked)
 	}
-	found, failure := h.read(h.reply, !h.reply.PassedOn)
-	if failure == nil && h.reply != h.first && found.signed {
+	failure := h.read(h.reply, !h.reply.PassedOn)
+	if failure == nil && h.reply != h.first && h.found.signed {
 		failure = h.contradiction(h.reply, false)
 	}
 	if failure != nil && failure.Cause == fault.OverBudget && !h.walker.Met(failure) {
 		h.rejection = failure
 	}
-	return found, failure
+	return failure
 }
 
-func (h *hearing) read(reply *upstream.Reply, reusable bool) (finding, *fault.Failure) {
+func (h *hearing) read(reply *upstream.Reply, reusable bool) (failure *fault.Failure) {
 	h.walker.Expect(reply, h.name, h.judge.question.Type)
 	h.judge.reusable, h.judge.secondOpinion = reusable, h.session.Moved()
-	found, failure := h.judge.readName(h.name, reply)
+	h.found, failure = h.judge.readName(h.name, reply)
 	if !h.walker.Met(failure) {
 		reply.Blame(failure)
 	}
-	return found, failure
+	return failure
 }

@@ -115,7 +115,7 @@ func (r *resolution) resolve() *fault.Failure {
 	q := &r.judge.question
 	zone := r.walker.Closest(dnssec.Home(q.Name, q.Type))
 	if found, ok := r.judge.fromCache(q.Name, zone); ok {
-		r.out.add(found)
+		r.out.add(&found)
 		return r.followAliases(found.next)
 	}
 	if failure := r.ask(zone); failure != nil {
@@ -201,39 +201,36 @@ func (r *resolution) readError(exempt bool) *fault.Failure {
 }
 
 // followAliases settles a name, if there is one, and each that it leads to.
-func (r *resolution) followAliases(name dnsname.Name) *fault.Failure {
-	for links := 0; name != ""; links++ {
+func (r *resolution) followAliases(name dnsname.Name) (failure *fault.Failure) {
+	for links := 0; name != "" && failure == nil; links++ {
 		if links > limits.AliasLinks {
 			return fault.Spent(r.judge.question.Name, limits.AliasLinks, fault.AliasLinks)
 		}
-		found, failure := r.settle(name, len(r.out.answer) > 0)
-		if failure != nil {
-			return failure
-		}
-		if found.gap != nil && found.gap.Configured {
-			r.out.exempt = append(r.out.exempt, name)
-		}
-		r.out.add(found)
-		name = found.next
+		name, failure = r.settle(name)
 	}
-	return nil
+	return failure
 }
 
-// settle finds the truth about one name of the answer.
-func (r *resolution) settle(name dnsname.Name, isTarget bool) (finding, *fault.Failure) {
-	h := hearing{resolution: r, name: name, isTarget: isTarget}
-	if !isTarget || r.reply != nil && r.judge.speaksOf(r.reply, name) {
-		return h.hold()
+// settle adds the truth about one name to the answer, and returns the name that it leads to, if any.
+func (r *resolution) settle(name dnsname.Name) (next dnsname.Name, failure *fault.Failure) {
+	h := hearing{resolution: r, name: name, isTarget: len(r.out.answer) > 0}
+	if stopsShort := h.isTarget && (r.reply == nil || !r.judge.speaksOf(r.reply, name)); stopsShort {
+		// Where the alias is unsigned, its upstream may mean that, and nothing is gained by going on.
+		if r.out.gap != nil && r.signedCopy == nil && r.reply != nil {
+			return "", nil
+		}
+		if r.reply, failure = r.follow(name); failure != nil {
+			return "", failure
+		}
 	}
-	// The alias stops short. Where it is unsigned, its upstream may mean that, and nothing is gained by going on.
-	if r.out.gap != nil && r.signedCopy == nil && r.reply != nil {
-		return finding{}, nil
+	if failure := h.hold(); failure != nil {
+		return "", failure
 	}
-	var failure *fault.Failure
-	if r.reply, failure = r.follow(name); failure != nil {
-		return finding{}, failure
+	if gap := h.found.gap; gap != nil && gap.Configured {
+		r.out.exempt = append(r.out.exempt, name)
 	}
-	return h.hold()
+	r.out.add(&h.found)
+	return h.found.next, nil
 }
 
 // follow asks about an alias's target as the client would.

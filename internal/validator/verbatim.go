@@ -31,7 +31,7 @@ func (j *judge) readExempt(reply *upstream.Reply, out *finding) bool {
 	isExempt := func(name dnsname.Name) bool {
 		gap := j.walker.Rule(name).Exempt.GapIfAny()
 		if gap != nil && gap != found.gap {
-			found.add(finding{gap: gap})
+			found.add(&finding{gap: gap})
 			if gap.Configured {
 				found.exempt = append(found.exempt, name)
 			}
