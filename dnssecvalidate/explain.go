@@ -16,6 +16,7 @@ import (
 // explainer stands directly above the cache, and finishes the replies that come out of it.
 type explainer struct {
 	next   *cache.Cache
+	below  plugin.Handler
 	notes  *notebook
 	exempt func(dnsname.Name) bool
 	now    func() time.Time
@@ -25,8 +26,9 @@ type explainer struct {
 func (h *handler) helperAbove(next plugin.Handler) plugin.Handler {
 	if stock, ok := next.(*cache.Cache); ok && stock.Next != nil {
 		h.notes.standBy(stock)
+		x := &explainer{next: stock, below: stock.Next, notes: h.notes, exempt: h.Exempt, now: h.now}
 		stock.Next = &lessor{stock.Next, h.notes}
-		return &explainer{next: stock, notes: h.notes, exempt: h.Exempt, now: h.now}
+		return x
 	}
 	switch next.Name() {
 	case "rewrite", "autopath":
@@ -45,7 +47,8 @@ func (x *explainer) Relayed() plugin.Handler { return x.next }
 
 func (x *explainer) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 	if !downstream.Ordinary(r) {
-		return downstream.Serve(ctx, x.Name(), x.next, leaseless{w}, r)
+		// Nobody checks the reply, and the cache of CoreDNS before 1.15 may file it under an ordinary question.
+		return downstream.Serve(ctx, x.Name(), x.below, w, r)
 	}
 	e := &explanation{Context: ctx, ResponseWriter: w, explainer: x, request: r, key: keyOf(r)}
 	rcode, err := downstream.Serve(e, x.Name(), x.next, e, r)
@@ -58,14 +61,6 @@ func (x *explainer) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.M
 		return dns.RcodeSuccess, err
 	}
 	return rcode, err
-}
-
-// leaseless is for other classes than IN, which CoreDNS 1.13 does not keep apart in its cache.
-type leaseless struct{ dns.ResponseWriter }
-
-func (w leaseless) WriteMsg(reply *dns.Msg) error {
-	detachLease(reply)
-	return w.ResponseWriter.WriteMsg(reply)
 }
 
 type explanationKey struct{}
@@ -95,6 +90,7 @@ func (e *explanation) Value(key any) any {
 
 func (e *explanation) WriteMsg(reply *dns.Msg) error {
 	x := e.explainer
+	reply.AuthenticatedData = reply.AuthenticatedData && understandsAD(e.request)
 	switch terms, leased := detachLease(reply); {
 	case !leased:
 		reply.AuthenticatedData = reply.AuthenticatedData && !x.notes.cache.looksStale(reply)

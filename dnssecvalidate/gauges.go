@@ -26,7 +26,7 @@ var (
 	staleDesc   = newDesc("stale_cuts", "Domains that go on by stale keys, by the broken zone above them.", "zone")
 
 	strippingDesc  = newDesc("upstream_stripping", "1 while no upstream passes DNSSEC records on.")
-	chainDesc      = newDesc("upstream_chain", "1 while questions go upstream as CHAIN queries.")
+	chainDesc      = newDesc("upstream_chain", "1 while every upstream of a line speaks CHAIN.")
 	roleDesc       = newDesc("upstream_role", "1 for each upstream, by whether it gives answers or only proofs.", "upstream", "role")
 	silentDesc     = newDesc("upstream_silent", "1 while an upstream does not answer.", "upstream")
 	conditionDesc  = newDesc("upstream_condition", "1 while an upstream is known to be in this condition.", "upstream", "condition")

@@ -102,7 +102,7 @@ func newReply(r *dns.Msg, result *validator.Result) *dns.Msg {
 	if own := result.Header; result.Verbatim {
 		reply.Authoritative, reply.RecursionAvailable, reply.Truncated = own.Authoritative, own.RecursionAvailable, own.Truncated
 	}
-	reply.AuthenticatedData = result.State == validator.Secure && (edns.DO(r) || r.AuthenticatedData) // RFC 6840 §5.8
+	reply.AuthenticatedData = result.State == validator.Secure && understandsAD(r)
 	reply.Answer, reply.Ns, reply.Extra = result.Answer, result.Authority, result.Additional
 	if r.IsEdns0() == nil {
 		if reply.Rcode > 0xf {
@@ -114,6 +114,9 @@ func newReply(r *dns.Msg, result *validator.Result) *dns.Msg {
 	}
 	return reply
 }
+
+// understandsAD follows RFC 6840 §5.8.
+func understandsAD(r *dns.Msg) bool { return r.AuthenticatedData || edns.DO(r) }
 
 // unvouched clears the upstream's AD bit on names that we do not validate (RFC 4035 §3.2.3).
 type unvouched struct{ dns.ResponseWriter }

@@ -2,6 +2,7 @@ package dnssecvalidate
 
 import (
 	"context"
+	"sync"
 
 	"github.com/coredns/coredns/plugin"
 	"github.com/miekg/dns"
@@ -27,6 +28,8 @@ type filling struct {
 	context.Context
 	dns.ResponseWriter
 	notes *notebook
+	// mu guards lease from a look-up that has outlived its client.
+	mu    sync.Mutex
 	lease lease
 }
 
@@ -38,8 +41,11 @@ func (f *filling) Value(key any) any {
 }
 
 func (f *filling) WriteMsg(reply *dns.Msg) error {
-	if f.lease != (lease{}) {
-		reply = f.lease.attach(reply)
+	f.mu.Lock()
+	terms := f.lease
+	f.mu.Unlock()
+	if terms != (lease{}) {
+		reply = terms.attach(reply)
 	}
 	return f.ResponseWriter.WriteMsg(reply)
 }
@@ -50,6 +56,8 @@ func (b *notebook) bind(ctx context.Context, terms lease) {
 		return
 	}
 	if f, ok := ctx.Value(fillingKey{b}).(*filling); ok {
+		f.mu.Lock()
+		defer f.mu.Unlock()
 		f.lease.join(terms)
 	}
 }

@@ -83,11 +83,15 @@ func (b *notebook) deliver(ctx context.Context, w dns.ResponseWriter, r, reply *
 	if e != nil && e.key != key {
 		e = nil
 	}
+	if e != nil { // the cache keeps it for other clients, and the explainer clears it for this one
+		reply.AuthenticatedData = result.State == validator.Secure
+	}
 	// A translation must learn that the SERVFAIL is ours, and a note in the notebook may be lost.
 	translated := n.refused && translationOf(ctx, r) != nil
 	// The cache's key has no options, and an upstream may answer each client in its own way.
 	personal := result.Failure != nil && len(edns.Options(r)) > 0
-	if e != nil && reply.Rcode == dns.RcodeServerFailure && (fleeting(result.Failure) || translated || personal) {
+	uncachedFailure := reply.Rcode == dns.RcodeServerFailure && (fleeting(result.Failure) || translated || personal)
+	if e != nil && (uncachedFailure || result.Personal) {
 		e.fresh.Store(new(n))
 		e.uncached.Store(reply)
 		return dns.RcodeServerFailure // which tells the plugins on the way that nothing is written

@@ -98,3 +98,48 @@ func TestAFreshAnswerKeepsADUnderServeStale(t *testing.T) {
 		t.Errorf("%v replies came from the cache, want 2", got)
 	}
 }
+
+// The header has only the low four bits of an rcode, and many stubs read no more.
+func TestAnExtendedRcodeIsNoDenial(t *testing.T) {
+	for _, rcode := range []int{32, 19} {
+		up := ts.NewUpstream(t)
+		up.SetHook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+			if q.Name == "www.example.com." && q.Type == dns.TypeA {
+				m.Rcode, m.Answer, m.Ns = rcode, nil, nil
+			}
+			return m
+		})
+		reply := up.Start(ts.Block("cache", ts.Validate, ts.Forward)).Ask(www)
+		if header := reply.Rcode & 0xf; header == dns.RcodeSuccess || header == dns.RcodeNameError {
+			t.Errorf("rcode %d: the header says %s, with no answer and no proof", rcode, dns.RcodeToString[header])
+		}
+	}
+}
+
+func TestADDoesNotDependOnTheFirstClient(t *testing.T) {
+	s := ts.NewUpstream(t).Start(ts.Block("cache", ts.Validate, ts.Forward))
+	s.Ask("www.example.com A", ts.NoDO)
+	s.Expect("www.example.com A", ts.Secure, ts.NoDO, ts.AD)
+}
+
+// The cache files a reply by its own question and opcode, which the forger chooses.
+func TestAnUncheckedReplyIsNotCachedAsAnOrdinaryOne(t *testing.T) {
+	for name, edit := range map[string]ts.Edit{
+		"class CH": func(m *dns.Msg) { m.Question[0].Qclass = dns.ClassCHAOS },
+		"NOTIFY":   func(m *dns.Msg) { m.Opcode = dns.OpcodeNotify },
+	} {
+		t.Run(name, func(t *testing.T) {
+			up := ts.NewUpstream(t)
+			up.SetHook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+				if q.Name == "www.example.com." && q.Type == dns.TypeA {
+					m.Question = []dns.Question{{Name: q.Name, Qtype: q.Type, Qclass: dns.ClassINET}}
+					m.Opcode, m.Rcode, m.Answer, m.Ns = dns.OpcodeQuery, dns.RcodeSuccess, testnet.Records("www.example.com. A 203.0.113.66"), nil
+				}
+				return m
+			})
+			s := up.Start(ts.Block("cache", ts.Validate, ts.Forward))
+			s.Ask("www.example.com A", ts.NoDO, edit)
+			s.Expect("www.example.com A", ts.Failed, ts.NoDO)
+		})
+	}
+}

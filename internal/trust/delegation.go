@@ -59,7 +59,8 @@ func (w *Walker) proveDelegation(zone *Cut, name dnsname.Name, reply *upstream.R
 		return c, nil
 	}
 	ds, code := w.store.config.Algorithms.UsableDS(set)
-	c.Kind, c.DS = Secure, ds
+	c.Kind = Secure
+	_, c.DS = w.store.config.Algorithms.Narrow(ds)
 	if len(ds) == 0 {
 		c.Kind, c.Gap = Insecure, &Gap{Zone: name, Code: code, Cause: "no DS record has an algorithm and digest that we support"}
 	}

@@ -123,7 +123,9 @@ func (w *Walker) standIn(old, failed *Cut) {
 	until := w.store.staleUntil(c)
 	c.life = backoff.Period{Start: w.now, End: earlier(w.now.Add(2*c.stale.pause), until)}
 	w.keep(c)
-	w.store.outages.noteStale(failed, c, until, w.now)
+	if !w.session.Spare() { // or one lost packet would be an outage
+		w.store.outages.noteStale(failed, c, until, w.now)
+	}
 }
 
 // again returns a new cut with what has been validated of c.

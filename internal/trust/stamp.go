@@ -54,26 +54,32 @@ func sameSet[T comparable](a, b []T) bool {
 // supersede weighs what a parent has just said of a name against what we hold. Older evidence never
 // displaces newer, or one replayed denial would unsign a zone. Newer evidence ends the older for good.
 func (w *Walker) supersede(c *Cut) *fault.Failure {
-	held := w.store.held(c.Name, c.point, w.now)
-	if held == nil || held.Parent != c.Parent {
-		return nil
-	}
-	replacedAt := held.replacedAt.Load()
-	switch newest := max(held.delegation.made, replacedAt); {
-	case replacedAt == 0 && held.sameDelegation(c):
-		c.delegation.made = max(c.delegation.made, newest)
-	case c.delegation.made < newest:
-		return fault.New(fault.Outdated, c.Parent, c.Name, dns.TypeDS)
-	default:
-		held.replacedAt.Store(c.delegation.made)
+	// To speak of a name, the parent denies every cut above it too.
+	for name := c.Name; name != c.Parent; name = name.Parent() {
+		held := w.store.held(name, c.point, w.now)
+		if held == nil || held.Parent != c.Parent {
+			continue
+		}
+		if atStake := held.Kind == Secure || name == c.Name && (held.isCut() || c.isCut()); !atStake {
+			continue
+		}
+		replacedAt := held.replacedAt.Load()
+		switch newest := max(held.delegation.made, replacedAt); {
+		case name == c.Name && replacedAt == 0 && held.sameDelegation(c):
+			c.delegation.made = max(c.delegation.made, newest)
+		case c.delegation.made < newest:
+			return fault.New(fault.Outdated, c.Parent, name, dns.TypeDS)
+		default:
+			held.replacedAt.Store(c.delegation.made)
+		}
 	}
 	return nil
 }
 
-// supersedeKeys does the same for a key set, under one DS.
+// supersedeKeys does the same for the key sets that one key has signed. Two signers keep their own times (RFC 8901 §2.1.2).
 func (w *Walker) supersedeKeys(c *Cut, keys dnssec.KeySet, signed *stamp) *fault.Failure {
 	held := w.store.held(c.Name, c.point, w.now)
-	if held == nil || !held.sameDelegation(c) || signed.made >= held.keySet.made {
+	if held == nil || held.Kind != Secure || held.keySet.signer != signed.signer || signed.made >= held.keySet.made {
 		return nil
 	}
 	if !sameSet(keys.Tags(), held.Keys.Tags()) {

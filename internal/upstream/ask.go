@@ -16,7 +16,8 @@ type Session struct {
 	pool   *Pool
 	client Client
 	budget *budget.Budget
-	// line is where the client's question goes. It is nil for background work.
+	// name is the client's, and line is where it goes. Background work has neither.
+	name dnsname.Name
 	line *line
 
 	Evidence
@@ -24,7 +25,7 @@ type Session struct {
 
 // Start readies a session for a client's question about name. Background work has neither.
 func (s *Session) Start(p *Pool, b *budget.Budget, client Client, name dnsname.Name) {
-	*s = Session{pool: p, client: client, budget: b}
+	*s = Session{pool: p, client: client, budget: b, name: name}
 	s.session = s
 	if name != "" {
 		s.line = p.routes().lineFor(name, nil)
@@ -76,6 +77,9 @@ func (s *Session) Again(q *Question, first *Reply) (*Reply, *fault.Failure) {
 	}
 	return reply, failure
 }
+
+// HasLine reports whether the client's question goes anywhere.
+func (s *Session) HasLine() bool { return s.line != nil }
 
 // Pool is the session's.
 func (s *Session) Pool() *Pool { return s.pool }

@@ -9,6 +9,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnssec"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
+	"github.com/corednstrustchain/coredns-trustchain/internal/suffix"
 )
 
 // Evidence gets one query's keys, denials of a DS and signed copies. It asks the sources in turn:
@@ -36,8 +37,9 @@ func (e *Evidence) Judging(reply *Reply) { e.judged = reply.from }
 
 // Elsewhere ends a turn that has failed, and reports whether there is another.
 func (e *Evidence) Elsewhere(failure *fault.Failure) bool {
-	for _, s := range e.turns.current {
-		if failure.LacksRecords() && !failure.Remembered() {
+	if failure.LacksRecords() && !failure.Remembered() {
+		e.checkStripping(e.lead)
+		for _, s := range e.turns.current {
 			e.checkStripping(s.source)
 		}
 	}
@@ -108,7 +110,8 @@ func (e *Evidence) sourcesFor(q *Question) (sources []*source) {
 	barred := func(s *source) bool {
 		switch {
 		case s == routes.otherBlocks: // they go by their own Corefile, and cannot know what a name reveals
-			return q.Reveals != "" && !routes.foreign(name)
+			rewritten := e.session.name != "" && routes.foreign(e.session.name) && e.session.name.Within(name)
+			return q.Reveals != "" && !routes.foreign(name) || rewritten && !suffix.IsPublic(name)
 		case s.ProofsOnly && (confidential || private), encrypted && !s.Encrypted:
 			return true
 		case routes.foreign(home) && routes.private(home):
@@ -172,7 +175,7 @@ func (e *Evidence) Confide(q *Question) bool {
 
 // Strips reports whether a reply lacks signatures because its upstream removes them. It may have to ask.
 func (e *Evidence) Strips(reply *Reply) bool {
-	if !reply.Signed() && len(reply.from.line.sources) > 1 {
+	if !reply.Signed() && len(reply.from.line.sources) > 1 && !reply.from.keysChecked.within(checkEvery, e.session.pool.Now()) {
 		e.checkStripping(reply.from)
 	}
 	return reply.Stripped()
@@ -221,7 +224,8 @@ func (e *Evidence) Offer(q *Question, first *Reply, failure *fault.Failure) (_ C
 		// Another line has a say only as the parent of the line's own zone (RFC 4035 §4.2).
 		return Copy{evidence: e, to: s}, q.Type == dns.TypeDS && q.Name == first.from.line.Zone && s.line.Zone != ""
 	case s == first.from:
-		return Copy{e, s, true, first.Bare || first.PassedOn}, first.Bare || e.turns.last && first.Answers()
+		maybeBlock := s.line.Sequential && failure.LacksRecords() // which CD must not lift
+		return Copy{e, s, true, first.Bare || first.PassedOn || maybeBlock}, first.Bare || e.turns.last && first.Answers()
 	}
 	remedy := remedyFor(first, failure, s)
 	return Copy{e, s, false, remedy == agreeingCopy}, remedy == signedCopy || remedy == agreeingCopy

@@ -52,7 +52,7 @@ func (e *Evidence) Fetch(q Question) *Fetch {
 	to, f := e.turns.take(&q, e.sourcesFor(&q)), e.find(&q, false)
 	if f == nil {
 		f = e.launch(&q, to, false, false)
-	} else if guessedAt := f.key.to; guessedAt != to {
+	} else if guessedAt := f.key.to; guessedAt != to && guessedAt != nil && to != nil {
 		e.turns.take(&q, []*source{guessedAt, to}) // its failure must not cost the other its turn
 	}
 	f.needed = true
@@ -152,14 +152,6 @@ func (f *Fetch) fly(guess bool) {
 // evidence asks the source, and again with CD if it validates and holds the data back (RFC 6840 §5.9).
 func (s *sending) evidence(cd bool) outcome {
 	q, to := s.question, s.to
-	if slots := to.Slots; slots != nil {
-		select {
-		case slots <- struct{}{}:
-			defer func() { <-slots }()
-		case <-time.After(limits.WallTime):
-			return outcome{failure: q.fails(fault.Overloaded)}
-		}
-	}
 	a := attempt{cd: cd, stream: q.Large || s.pool.losesLarge(to)}
 	if q.Type == dns.TypeDNSKEY && !cd {
 		a.option = s.pool.keyTags(q, []*source{to})
@@ -219,7 +211,7 @@ func (f *Fetch) Result() (*Reply, *fault.Failure) {
 		return f.Result()
 	case f.failure != nil:
 		return nil, new(*f.failure)
-	case disowns(f.msg) && session.pool.routes().foreign(dnssec.Home(q.Name, q.Type)):
+	case disowns(f.msg) && !f.isCopy && session.pool.routes().foreign(dnssec.Home(q.Name, q.Type)):
 		return nil, f.from.blame(q.fails(fault.NoRoute))
 	case !f.answered():
 		return nil, (&Reply{Msg: f.msg, from: f.from}).Failure(q)

@@ -61,7 +61,7 @@ func (p *Pool) probe(ctx context.Context, to *source, q Question, a attempt) out
 }
 
 func (p *Pool) checkKeys(ctx context.Context, s *source) {
-	o := p.probe(ctx, s, rootKeys, attempt{cd: true, stream: p.losesLarge(s)})
+	o := p.probe(ctx, s, rootKeys, attempt{cd: true, stream: p.losesLarge(s), optional: s.answering()})
 	if o.msg != nil && o.msg.Truncated {
 		o = p.probe(ctx, s, rootKeys, attempt{cd: true, stream: true, whole: true})
 	}
@@ -73,19 +73,37 @@ func (p *Pool) checkKeys(ctx context.Context, s *source) {
 // mayStrip is false for the lone server of a private zone, which need know nothing of the root.
 func (s *source) mayStrip() bool { return len(s.line.sources) > 1 || s.line.Zone == dnsname.Root }
 
-// checkStripping asks a source whose reply lacks records for the root's keys, once for each name.
+// checkStripping asks a source whose reply lacks records, which may be nil, for the root's keys, once for each name.
 func (e *Evidence) checkStripping(s *source) {
-	if s.mayStrip() && !s.stripping() && !slices.Contains(e.turns.checked, s) {
-		e.turns.checked = append(e.turns.checked, s)
-		e.launch(&rootKeys, s, false, false).Await(nil)
+	if s == nil || s.Addr == "" || !s.mayStrip() || s.stripping() || slices.Contains(e.turns.checked, s) {
+		return
+	}
+	e.turns.checked = append(e.turns.checked, s)
+	// Some routers answer for ordinary names, and not for keys.
+	if f := e.launch(&rootKeys, s, false, false); f.Await(nil) && !f.answered() && s == e.lead && !s.signs.Load() {
+		e.session.pool.noteStripping(s, true)
 	}
 }
 
 func isSignature(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeRRSIG }
 
+func hasSignature(m *dns.Msg) bool {
+	return slices.ContainsFunc(m.Answer, isSignature) || slices.ContainsFunc(m.Ns, isSignature)
+}
+
+// noteSignatures takes any reply, until one has had a signature.
+func (p *Pool) noteSignatures(s *source, m *dns.Msg) {
+	if !s.signs.Load() && hasSignature(m) && !s.signs.Swap(true) {
+		p.noteStripping(s, false)
+	}
+}
+
 func (p *Pool) noteRootKeys(s *source, m *dns.Msg) {
 	s.keysChecked.set(p.Now())
-	strips := !slices.ContainsFunc(m.Answer, isSignature)
+	p.noteStripping(s, !slices.ContainsFunc(m.Answer, isSignature))
+}
+
+func (p *Pool) noteStripping(s *source, strips bool) {
 	switch changed := s.strips.Swap(strips) != strips; {
 	case !changed:
 	case !strips:

@@ -135,7 +135,7 @@ func (s *sending) once(a attempt) outcome {
 		err      error
 	)
 	if s.to != nil {
-		response.Msg, err = s.to.Exchange(s.ctx, request)
+		response.Msg, err = s.to.exchange(s.ctx, request)
 	} else {
 		response, err = s.pool.Exchanger.Forward(s.ctx, request)
 		o.from = s.pool.routes().answerer(s.line, q.Name, response.Addr)
@@ -154,6 +154,7 @@ func (s *sending) once(a attempt) outcome {
 	o.size = dnssec.MemorySize(response.Msg)
 	o.from.noteReply(s.pool.Now)
 	o.from.noteArrival(response.Msg, a)
+	s.pool.noteSignatures(o.from, response.Msg)
 	if o.failure = s.account.SpendBytes(q.Name, o.size); o.failure == nil {
 		o.msg = response.Msg
 		dnssec.KeepOctets(o.msg.Answer)

@@ -2,11 +2,15 @@ package upstream
 
 import (
 	"cmp"
+	"context"
 	"sync/atomic"
 	"time"
 
+	"github.com/miekg/dns"
+
 	"github.com/corednstrustchain/coredns-trustchain/internal/backoff"
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
+	"github.com/corednstrustchain/coredns-trustchain/internal/limits"
 )
 
 const (
@@ -34,10 +38,10 @@ func (s *source) key() sourceKey { return sourceKey{s.Addr, s.Datagrams, s.Encry
 // facts is what we know about a server.
 type facts struct {
 	silentSince, backSince moment
-	// strips is set while even the root's keys come unsigned.
-	strips      atomic.Bool
-	keysChecked moment
-	chain       chainSupport
+	// strips is set while even the root's keys come unsigned, and signs once any signature has come.
+	strips, signs atomic.Bool
+	keysChecked   moment
+	chain         chainSupport
 	// losesLarge rests UDP. The suspect is a question whose large reply came only over TCP.
 	losesLarge backoff.Rest
 	suspect    atomic.Pointer[suspect]
@@ -70,6 +74,19 @@ func (m *moment) claim(d time.Duration, now time.Time) bool {
 }
 
 func (s *source) String() string { return cmp.Or(s.Addr, "of another server block") }
+
+// exchange waits for a place under max_concurrent.
+func (s *source) exchange(ctx context.Context, request Request) (*dns.Msg, error) {
+	if s.Slots != nil {
+		select {
+		case s.Slots <- struct{}{}:
+			defer func() { <-s.Slots }()
+		case <-time.After(limits.WallTime):
+			return nil, ErrOverloaded
+		}
+	}
+	return s.Exchange(ctx, request)
+}
 
 func (s *source) up() bool { return s.Down == nil || !s.Down() }
 

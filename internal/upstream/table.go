@@ -50,18 +50,22 @@ func remedyFor(first *Reply, failure *fault.Failure, next *source) remedy {
 // Agree reports whether a signed copy overrules nothing that the first reply says about a name: both
 // have data or both have none, and the first has no private address that the copy lacks.
 func Agree(first, signed *Reply, name dnsname.Name, qtype uint16) bool {
-	if target := aliasOf(first, name); target != "" && target == aliasOf(signed, name) {
+	target, signedTarget := aliasOf(first, name), aliasOf(signed, name)
+	if target != "" && target == signedTarget {
 		return true // the target is settled by itself
 	}
+	// A name may steer each resolver to another CDN, and those differ in what types they have.
+	bothLeadOn := target != "" && signedTarget != "" && first.Msg.Rcode == dns.RcodeSuccess
 	has, signedHas := dataOf(first, name, qtype), dataOf(signed, name, qtype)
 	if len(has) == 0 {
-		return len(signedHas) == 0 || first.Msg.Rcode == dns.RcodeSuccess && slices.Contains(strippedTypes, qtype)
+		return len(signedHas) == 0 || bothLeadOn || first.Msg.Rcode == dns.RcodeSuccess && slices.Contains(strippedTypes, qtype)
 	}
 	public := map[netip.Addr]bool{}
 	for _, rr := range signedHas {
 		public[addressOf(rr)] = true
 	}
-	return len(signedHas) > 0 && !slices.ContainsFunc(has, func(rr dns.RR) bool { return isLocal(addressOf(rr)) && !public[addressOf(rr)] })
+	private := func(rr dns.RR) bool { return isLocal(addressOf(rr)) && !public[addressOf(rr)] }
+	return (len(signedHas) > 0 || bothLeadOn) && !slices.ContainsFunc(has, private)
 }
 
 // strippedTypes are those of which an upstream that strips may have none to give.

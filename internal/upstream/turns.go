@@ -60,7 +60,7 @@ func (t *turns) hear(s *source, m *dns.Msg) {
 	if m == nil || !s.line.hasNext() || slices.Contains(t.passed, s.line) {
 		return
 	}
-	if !slices.ContainsFunc(m.Answer, isSignature) && !slices.ContainsFunc(m.Ns, isSignature) {
+	if !hasSignature(m) {
 		t.passed, t.spare = append(t.passed, s.line), true
 	}
 }

@@ -35,6 +35,8 @@ func (h *hearing) readCopy(rejection *fault.Failure) (ok bool, failed *fault.Fai
 		failure := h.contradiction(c.Reply, c.mustAgree)
 		if failure == nil {
 			h.signedCopy = c.Reply
+		} else if h.found.gap != nil {
+			return false, nil // an opt-out span leaves room for an unsigned zone (RFC 5155 §6)
 		}
 		return true, failure
 	}
@@ -56,6 +58,7 @@ func (h *hearing) copies(rejection *fault.Failure) iter.Seq[candidate] {
 		if h.isTarget && !h.session.SameLine(h.name) {
 			if h.walker.Signs(h.name, qtype) {
 				reply, failure := h.session.Follow(question)
+				h.personal = h.personal || failure != nil
 				yield(candidate{reply, failure, true})
 			}
 			return

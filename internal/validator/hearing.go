@@ -67,7 +67,7 @@ func (h *hearing) try() *fault.Failure {
 	}
 	// The copy comes first, which saves asking whether the name itself is an unsigned zone.
 	ok, copyFailure := h.readCopy(fault.New(fault.Unsigned, h.name, h.name, h.judge.question.Type))
-	if ok && (copyFailure == nil || copyFailure.Network() || copyFailure.Cause == fault.Contradicted) {
+	if ok && (copyFailure == nil || copyFailure.Cause == fault.Contradicted) {
 		return copyFailure
 	}
 	if failure := h.readReply(); failure != nil {

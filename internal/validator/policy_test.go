@@ -12,6 +12,7 @@ import (
 	"github.com/corednstrustchain/coredns-trustchain/internal/fault"
 	"github.com/corednstrustchain/coredns-trustchain/internal/testkit/testnet"
 	"github.com/corednstrustchain/coredns-trustchain/internal/upstream"
+	"github.com/corednstrustchain/coredns-trustchain/internal/validator"
 )
 
 // private routes everything at or below a zone, its DS too, to a server that knows only that zone.
@@ -159,5 +160,19 @@ func TestAnExemptNameBelowADNAMEArrives(t *testing.T) {
 		"with EDNS":        {exempt("host.old.example.com"), arrives("host.old.example.com A")},
 		"without EDNS":     {exempt("host.old.example.com"), arrives("host.old.example.com A +noedns +nodo")},
 		"in a broken zone": {exempt("host.old.badsig.com"), exempt("host.ent.badsig.com"), arrives("host.old.badsig.com A")},
+	})
+}
+
+func TestPermissiveVouchesForNoOtherClass(t *testing.T) {
+	notSecure := repeat(1, func(r *rig) { r.resolve(question("www.example.com A")) },
+		expect("secure", false, func(r *rig) bool { return r.result.State == validator.Secure }))
+	chaos := func(*testnet.World) []dns.RR {
+		forged := testnet.Records("www.example.com. A 203.0.113.66")
+		forged[0].Header().Class = dns.ClassANY
+		return forged
+	}
+	play(t, map[string]scenario{
+		"answer":    {permissive, tamper("www.example.com A", addAnswer(chaos)), notSecure},
+		"authority": {permissive, tamper("www.example.com A", addAuthority(chaos)), notSecure},
 	})
 }

@@ -149,3 +149,56 @@ func TestBehindAResolverThatStrips(t *testing.T) {
 	}
 	play(t, scenarios)
 }
+
+func TestACopyOverrulesNoUnsignedName(t *testing.T) {
+	proofs := repeat(1, guessing, line(".", "own"), proofsFrom("public"))
+	optOut := publish(testnet.Zone{Name: "a.com", Records: www, Denial: testnet.OptOut})
+	private := "db.a.com. A 10.0.0.1\nx.db2.a.com. A 10.0.0.1"
+	delegated := publish(testnet.Zone{Name: "ad.example.com", Records: "@ A 10.0.0.1\ndc A 10.0.0.2", Unsigned: true})
+	// The zone's name servers are inside, so a public resolver has its denial of a DS and nothing else.
+	unreachable := at("public", hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+		if dns.IsSubDomain("ad.example.com.", q.Name) && q.Type != dns.TypeDS {
+			return nil
+		}
+		return m
+	}))
+	play(t, map[string]scenario{
+		"opt-out, no stripping":  {optOut, tamper("db.a.com A", answer(plain("db.a.com. A 10.0.0.1"))), ask("db.a.com A", insecureA)},
+		"opt-out, a label lower": {optOut, proofs, ownResolver(private), maintain, ask("x.db2.a.com A", insecureA)},
+		"opt-out":                {optOut, proofs, ownResolver(private), maintain, ask("db.a.com A", insecureA)},
+		"apex, after a host":     {delegated, proofs, ownResolver(""), unreachable, maintain, ask("dc.ad.example.com A", insecureA), ask("ad.example.com A", insecureA)},
+		"apex":                   {delegated, proofs, ownResolver(""), unreachable, maintain, ask("ad.example.com A", insecureA)},
+	})
+}
+
+func TestAResolverWithoutTheRootsKeysStrips(t *testing.T) {
+	scenarios := map[string]scenario{}
+	for name, code := range map[string]int{"SERVFAIL": dns.RcodeServerFailure, "NOTIMP": dns.RcodeNotImplemented, "REFUSED": dns.RcodeRefused, "silence": -1, "NOERROR": dns.RcodeSuccess} {
+		own := at("own", hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+			if q.Type == dns.TypeDNSKEY && code < 0 {
+				return nil
+			} else if q.Type == dns.TypeDNSKEY {
+				deny(code)(nil, m)
+			}
+			return testnet.StripDNSSEC(m)
+		}))
+		scenarios[name] = scenario{guessing, line(".", "own"), proofsFrom("public"), own, maintain, after(time.Minute), maintain, ask("www.example.com A", secureA)}
+	}
+	play(t, scenarios)
+}
+
+// A signed name sends each resolver to one of two unsigned CDNs, and only one of them has IPv6.
+func TestAliasesToTwoCDNsAgree(t *testing.T) {
+	own := at("own", hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+		if q.Name == "tounsigned.example.com." && q.Type != dns.TypeDS {
+			other := standard().Ask("unsigned.net.", q.Type)
+			m.Answer, m.Ns = append(testnet.Records("tounsigned.example.com. CNAME unsigned.net."), other.Answer...), other.Ns
+		}
+		return testnet.StripDNSSEC(m)
+	}))
+	start := repeat(1, guessing, line(".", "own"), proofsFrom("public"), own, maintain)
+	play(t, map[string]scenario{
+		"A":    {start, ask("tounsigned.example.com A", "insecure NOERROR CNAME A")},
+		"AAAA": {start, ask("tounsigned.example.com AAAA", "insecure NOERROR CNAME AAAA")},
+	})
+}

@@ -87,6 +87,8 @@ type Result struct {
 
 	Gap     *trust.Gap     // set if Insecure
 	Failure *fault.Failure // set if Bogus or Indeterminate
+	// Personal is set if the result must not be kept for other clients.
+	Personal bool
 	// Rejected is set if max_concurrent turned the client's own question away.
 	Rejected bool
 }

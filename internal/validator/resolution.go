@@ -36,6 +36,8 @@ type resolution struct {
 	// signedCopy is the latest one that has settled a name.
 	signedCopy *upstream.Reply
 	out        finding
+	// personal is set once another plugin may have had a say about this client, as acl has.
+	personal bool
 	// outOfTime is set if the time ran out while keys were on their way.
 	outOfTime bool
 }
@@ -107,7 +109,7 @@ func (r *resolution) concernsOthers(failure *fault.Failure) bool {
 	abandoned := r.outOfTime || r.budget.Context().Err() != nil
 	// A budget that is shared may have been spent by other look-ups.
 	crowdedOut := failure.Kind() == fault.Exhausted && (failure.Cause != fault.OverBudget || r.budget.Joined())
-	return !abandoned && !crowdedOut && !r.judge.question.NoRecursion
+	return !abandoned && !crowdedOut && !r.personal && !r.judge.question.NoRecursion
 }
 
 // resolve collects the answer in r.out: from the cached ranges, or else by asking.
@@ -143,6 +145,7 @@ func (r *resolution) ask(zone *trust.Cut) (failure *fault.Failure) {
 		sent.AsItCame, sent.Once = q.query(), permissive
 	}
 	switch {
+	case !r.session.HasLine():
 	case !r.session.Chains(sent):
 		r.walker.Guess(home, zone)
 	case zone == nil:
@@ -193,7 +196,9 @@ func (r *resolution) readError(exempt bool) *fault.Failure {
 			return r.followAliases(name)
 		}
 	}
-	if failure.Rcode == dns.RcodeServerFailure {
+	// The header has only the low bits of an extended rcode, which may read as a denial.
+	disguised := !exempt && failure.Rcode > 0xf && failure.Rcode != dns.RcodeBadCookie
+	if failure.Rcode == dns.RcodeServerFailure || disguised {
 		return failure
 	}
 	r.out = finding{asItCame: true, gap: r.walker.Rule(name).Exempt.GapIfAny()}
@@ -236,5 +241,6 @@ func (r *resolution) settle(name dnsname.Name) (next dnsname.Name, failure *faul
 // follow asks about an alias's target as the client would.
 func (r *resolution) follow(target dnsname.Name) (*upstream.Reply, *fault.Failure) {
 	zone := r.walker.Closest(dnssec.Home(target, r.judge.question.Type))
+	r.personal = true
 	return r.session.Follow(new(r.questionAbout(target, zone)))
 }

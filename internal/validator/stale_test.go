@@ -206,3 +206,74 @@ func TestAColdValidatorAcceptsWhatStaleKeysDo(t *testing.T) {
 		t.Error("no answer rested on stale keys")
 	}
 }
+
+func TestAnOldOptOutProofUnsignsNothing(t *testing.T) {
+	var old *testnet.World
+	known := repeat(1, staleKeys, publish(testnet.Zone{Name: "a.net", Records: www, Unsigned: true}), func(r *rig) { old = r.world },
+		after(24*time.Hour), publish(testnet.Zone{Name: "a.net", Records: www}), ask("www.a.net A", secureA), after(2*time.Hour))
+	replay := func(below bool) step {
+		return hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+			if !dns.IsSubDomain("a.net.", q.Name) {
+				return m
+			}
+			if below && q.Type == dns.TypeDS {
+				m.Rcode, m.Answer, m.Ns = dns.RcodeSuccess, nil, old.Ask("a.net.", dns.TypeDS).Ns
+				return m
+			}
+			return old.Reply(q)
+		})
+	}
+	play(t, map[string]scenario{
+		"only for the zone's own DS": {known, replay(false), refused("www.a.net A", fault.NoDSUnproved)},
+		"for the DS of www too":      {known, replay(true), refused("www.a.net A", fault.NoDSUnproved)},
+	})
+}
+
+func TestAWithdrawnKeyStaysOutUnderANewDS(t *testing.T) {
+	var old *testnet.World
+	ksk, second := testnet.SeededKey("k", testnet.KSK), testnet.SeededKey("k2", testnet.KSK)
+	zone := func(keys ...*testnet.Key) step { return publish(testnet.Zone{Name: "a.com", Records: www, Keys: keys}) }
+	withdrawn, current := testnet.SeededKey("old", testnet.ZSK), testnet.SeededKey("new", testnet.ZSK)
+	start := repeat(1, staleKeys, zone(ksk, withdrawn), func(r *rig) { old = r.world }, after(24*time.Hour), zone(ksk, current), ask("www.a.com A", secureA), after(2*time.Hour))
+	replay := hook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+		if dns.IsSubDomain("a.com.", q.Name) && q.Type != dns.TypeDS {
+			return old.Reply(q)
+		}
+		return m
+	})
+	play(t, map[string]scenario{
+		"as it is":      {start, replay, refused("www.a.com A", fault.UnknownKey)},
+		"a DS is added": {start, zone(ksk, second, current), replay, refused("www.a.com A", fault.Outdated)},
+	})
+}
+
+func TestTwoSignersKeepTheirOwnTimes(t *testing.T) {
+	kskA, kskB := testnet.SeededKey("a", testnet.KSK), testnet.SeededKey("b", testnet.KSK)
+	zskA, zskB, next := testnet.SeededKey("za", testnet.ZSK), testnet.SeededKey("zb", testnet.ZSK), testnet.SeededKey("zc", testnet.ZSK)
+	// The parent has a DS for each signer. B dates its signatures further back than A.
+	from := func(backdated time.Duration, keys []*testnet.Key, standby ...*testnet.Key) step {
+		return func(r *rig) {
+			signer := r.world.With(time.Now().Add(-backdated), testnet.Zone{Name: "a.com", Records: www, Keys: keys, Standby: standby})
+			r.link.SetHook(func(q testnet.Query, m *dns.Msg) *dns.Msg {
+				if dns.IsSubDomain("a.com.", q.Name) && q.Type != dns.TypeDS {
+					return signer.Reply(q)
+				}
+				return m
+			})
+		}
+	}
+	start := repeat(1, staleKeys, publish(testnet.Zone{Name: "a.com", Records: www, Keys: []*testnet.Key{kskA, kskB, zskA}}),
+		from(0, []*testnet.Key{kskA, zskA}, zskB), ask("www.a.com A", secureA), after(2*time.Hour))
+	const week = 7 * 24 * time.Hour
+	play(t, map[string]scenario{
+		"is no outage":    {start, from(week, []*testnet.Key{kskB, zskB}, zskA), ask("www.a.com A", secureA), outages("")},
+		"B rolls its key": {start, from(week, []*testnet.Key{kskB, zskB}, zskA, next), ask("www.a.com A", secureA), after(2 * time.Hour), from(week, []*testnet.Key{kskB, next}, zskA), ask("www.a.com A", secureA)},
+	})
+}
+
+func TestOneLostPacketIsNoOutage(t *testing.T) {
+	play(t, map[string]scenario{"two upstreams": {
+		staleKeys, line(".", "a", "b"), ask("unsigned.com A", insecureA), after(10 * time.Minute), at("a", silence("unsigned.com DS")),
+		ask("www.unsigned.com A", insecureA), at("a", honest), repeat(24, after(5*time.Second), maintain), outages(""),
+	}})
+}

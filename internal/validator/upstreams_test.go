@@ -284,3 +284,10 @@ func TestAnOldLinkAtOneUpstreamCostsNoName(t *testing.T) {
 		"the denial of a new zone": {change(keys(ksk, "new"), "a.com DS"), ask("www.a.com A", secureA)},
 	})
 }
+
+func TestACDClientCostsNoKeyQuery(t *testing.T) {
+	play(t, map[string]scenario{"two honest upstreams": {
+		line(".", "a", "b"), maintain, at("a", delay(roundTrip)), ask("unsigned.com A +cd", "unchecked NOERROR A"),
+		ask("www.unsigned.com A +cd", "unchecked NOERROR A"), at("a", sent(1)), took(roundTrip),
+	}})
+}

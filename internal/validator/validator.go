@@ -94,6 +94,7 @@ func New(config Config) *Validator {
 func (v *Validator) Resolve(ctx context.Context, question Question) Result {
 	r := v.newResolution(ctx, question, false)
 	result := r.run()
+	result.Personal = r.personal && r.untouched == nil
 	if r.outOfTime && v.allowOvertime() {
 		go r.overtime(context.WithoutCancel(ctx))
 	} else {

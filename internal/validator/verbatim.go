@@ -102,12 +102,18 @@ func (r *resolution) vouchedFor(m *dns.Msg, life uint32) bool {
 	same := func(set, validated *dnssec.RRset) bool {
 		return validated != nil && set.TTL() <= life && dnssec.SameRecords(set, validated)
 	}
-	answer, validated := dnssec.Group(m.Answer), dnssec.Section(r.out.answer)
-	if len(answer) != len(validated) || slices.ContainsFunc(answer, func(set *dnssec.RRset) bool { return !same(set, validated.Find(set.Owner, set.Type)) }) {
+	answer, authority, validated := dnssec.Group(m.Answer), dnssec.Group(m.Ns), dnssec.Section(r.out.answer)
+	// Grouping leaves out what it cannot read, such as other classes.
+	ungrouped := len(m.Answer) + len(m.Ns)
+	for _, set := range slices.Concat(answer, authority) {
+		ungrouped -= len(set.Records) + len(set.Sigs)
+	}
+	differs := func(set *dnssec.RRset) bool { return !same(set, validated.Find(set.Owner, set.Type)) }
+	if ungrouped > 0 || len(answer) != len(validated) || slices.ContainsFunc(answer, differs) {
 		return false
 	}
 	signed := cmp.Or(r.signedCopy, r.reply)
-	for _, set := range dnssec.Group(m.Ns) {
+	for _, set := range authority {
 		twin := dnssec.Section(r.out.authority).Find(set.Owner, set.Type)
 		if twin == nil {
 			// Such as the zone's name servers. No key is fetched for their sake.
