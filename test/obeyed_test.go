@@ -91,8 +91,15 @@ func TestAFollowedAliasKeepsAProxiedClientsAddress(t *testing.T) {
 	})
 }
 
+func TestOneClientsFollowedAliasIsNotAnothers(t *testing.T) {
+	withAndWithoutCache(t, func(t *testing.T, cache string) {
+		expectACLObeyed(t, cache, allowedClient, refusedClient)
+		expectACLObeyed(t, cache, refusedClient, allowedClient)
+	})
+}
+
 func TestARewrittenNameStaysWithItsBlocksUpstream(t *testing.T) {
-	for zone, address := range map[string]string{"example.com.": "192.0.2.1", "unsigned.com.": "192.0.2.1"} {
+	for zone, address := range map[string]string{"example.com.": "192.0.2.1", "unsigned.com.": "192.0.2.1", "badsig.com.": ""} {
 		t.Run(zone, func(t *testing.T) {
 			own, public := ts.NewUpstream(t), ts.NewUpstream(t)
 			s := public.Start(ts.BlockFor("corp:PORT", "rewrite name exact www.corp www."+zone, "cache", ts.Validate, "forward . "+own.Addr()) + ts.Block(ts.Forward))
