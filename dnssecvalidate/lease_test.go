@@ -95,7 +95,8 @@ func TestNothingOutlivesItsExemption(t *testing.T) {
 						}
 						c.clock.Advance(time.Second)
 					}
-					if c.clock.Advance(left); revocable {
+					c.clock.Advance(left)
+					if revocable {
 						c.SetExemptions(nil)
 					}
 					for range 2 {

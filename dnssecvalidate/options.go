@@ -59,7 +59,8 @@ func parse(c *caddy.Controller, now func() time.Time) (*settings, error) {
 			return nil
 		}},
 		corefile.Option{Usage: "anchor_state FILE", Min: 1, Max: 1, Set: func(args []string) error {
-			if s.statePath = corefile.Path(c, args[0]); args[0] == "" {
+			s.statePath = corefile.Path(c, args[0])
+			if args[0] == "" {
 				return errors.New("the file's name is empty")
 			}
 			return nil
@@ -117,7 +118,8 @@ func parse(c *caddy.Controller, now func() time.Time) (*settings, error) {
 }
 
 func (s *settings) reuse(args []string) (err error) {
-	if s.config.Reuse, err = parsePeriod(args[0], limits.Reuse); err != nil || len(args) == 1 {
+	s.config.Reuse, err = parsePeriod(args[0], limits.Reuse)
+	if err != nil || len(args) == 1 {
 		return err
 	}
 	if s.config.Reuse == 0 {

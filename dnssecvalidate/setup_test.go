@@ -44,7 +44,8 @@ func TestParse(t *testing.T) {
 		t.Errorf("got  %swant %s", got, want)
 	}
 
-	if s, err = parseText("dnssecvalidate"); err != nil {
+	s, err = parseText("dnssecvalidate")
+	if err != nil {
 		t.Fatal(err)
 	}
 	if tags := s.config.Anchors.Points()[dnsname.Root].Tags(); !slices.Equal(tags, []uint16{20326, 38696}) || !s.chain || s.config.Reuse != 30*time.Second || !s.config.Guess || s.config.Permissive {

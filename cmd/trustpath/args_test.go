@@ -86,7 +86,8 @@ func TestBadUsageSendsNothing(t *testing.T) {
 	} {
 		r := newRig(t, world())
 		code, out, errs := r.run(line)
-		if contains(t, errs, want); code != exitUsage || out != "" || len(r.link.Queries()) > 0 {
+		contains(t, errs, want)
+		if code != exitUsage || out != "" || len(r.link.Queries()) > 0 {
 			t.Errorf("%s: exit %d, output %q, queries %v", line, code, out, r.link.Queries())
 		}
 	}
@@ -107,11 +108,13 @@ func TestNoServerToAsk(t *testing.T) {
 	r := newRig(t, world())
 	r.resolvConf = ts.WriteFile(t, "resolv.conf", "search example.com\n")
 	code, _, errs := r.run("a.com")
-	if contains(t, errs, "names no server"); code != exitUsage {
+	contains(t, errs, "names no server")
+	if code != exitUsage {
 		t.Errorf("exit %d", code)
 	}
 	code, _, errs = r.run("a.com @missing.test")
-	if contains(t, errs, `cannot find the server "missing.test"`); code != exitUnreachable {
+	contains(t, errs, `cannot find the server "missing.test"`)
+	if code != exitUnreachable {
 		t.Errorf("exit %d", code)
 	}
 }
@@ -131,7 +134,8 @@ func TestOverSockets(t *testing.T) {
 	}
 	ts.Check(t, up.Close())
 	code, out, _ := r.run("www.example.com -p " + port)
-	if contains(t, out, "is indeterminate", "refused"); code != exitUnreachable {
+	contains(t, out, "is indeterminate", "refused")
+	if code != exitUnreachable {
 		t.Errorf("exit %d", code)
 	}
 }

@@ -124,7 +124,8 @@ func TestAnchorsFromAPipe(t *testing.T) {
 func TestMLDSAIsShownByName(t *testing.T) {
 	r := newRig(t, world().With(epoch, testnet.Zone{Name: "mldsa.com.", Algorithm: testnet.MLDSA44, Records: "www A 192.0.2.1"}))
 	code, out, _ := r.run("www.mldsa.com")
-	if contains(t, out, "MLDSA44 SHA256", "MLDSA44 KSK (linked)", "MLDSA44 ZSK"); code != exitSecure {
+	contains(t, out, "MLDSA44 SHA256", "MLDSA44 KSK (linked)", "MLDSA44 ZSK")
+	if code != exitSecure {
 		t.Errorf("exit %d", code)
 	}
 	if code, _, _ := r.run("-disable 18 www.mldsa.com"); code != exitInsecure {

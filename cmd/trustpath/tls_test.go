@@ -67,7 +67,8 @@ func TestEncryptedServers(t *testing.T) {
 				"@SCHEME://resolver.test:PORT -tls-ca CERT -tls-servername evil.test": "with -tls-servername",
 			} {
 				code, out, _ := r.run(fill("www.example.com " + line))
-				if contains(t, out, want); code != exitUnreachable {
+				contains(t, out, want)
+				if code != exitUnreachable {
 					t.Errorf("%s: exit %d", line, code)
 				}
 			}
@@ -105,7 +106,8 @@ func TestAWebServerIsNoResolver(t *testing.T) {
 		"": "HTTP status 404 for /dns-query", "/page": `"text/html", not a DNS message`, "/moved": "HTTP status 307", "/short": "overflow",
 	} {
 		code, out, _ := newRig(t, world()).run("www.example.com -tls-ca " + cert + " @" + server.URL + path)
-		if contains(t, out, want); code != exitUnreachable {
+		contains(t, out, want)
+		if code != exitUnreachable {
 			t.Errorf("%s: exit %d", path, code)
 		}
 	}

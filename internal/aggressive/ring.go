@@ -122,7 +122,8 @@ func (r *ring) sweep(now time.Time) (left int, changed bool) {
 		changed = true
 		return true
 	}
-	if r.ranges = slices.DeleteFunc(r.ranges, expired); changed {
+	r.ranges = slices.DeleteFunc(r.ranges, expired)
+	if changed {
 		r.ranges = slices.Clone(r.ranges)
 	}
 	maps.DeleteFunc(r.sets, func(_ setKey, e entry) bool { return expired(e) })

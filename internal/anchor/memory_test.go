@@ -63,7 +63,8 @@ func TestAnAnchorThatIsNotPublishedIsMissing(t *testing.T) {
 		r.see("A by A")
 		r.want("A valid, B missing")
 		r.see("A B by B")
-		if r.want("A valid, B valid"); r.Points()[example] != before {
+		r.want("A valid, B valid")
+		if r.Points()[example] != before {
 			t.Error("the point was replaced, and with it all that was validated")
 		}
 	}
@@ -81,7 +82,8 @@ func TestAnchorsThatSignNothingAreUnmatched(t *testing.T) {
 	}
 	r.see("B")
 	r.wantIn(Valid, "A")
-	if r.wantLog("", 0); r.Points()[example] != before {
+	r.wantLog("", 0)
+	if r.Points()[example] != before {
 		t.Error("keys that nobody vouches for replaced the point")
 	}
 	r.see("B by B")
@@ -118,7 +120,8 @@ func TestInherit(t *testing.T) {
 					r.beside("A").wantIn(Revoked, "A")
 				}
 				second := r.Store
-				if startNew(r, "D").Inherit(second); r.Points()[example] == second.Points()[example] {
+				startNew(r, "D").Inherit(second)
+				if r.Points()[example] == second.Points()[example] {
 					t.Error("the point outlived its anchors")
 				}
 				third := r.Store

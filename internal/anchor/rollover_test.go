@@ -125,7 +125,8 @@ func (r *rig) want(states string) {
 			trusted = append(trusted, k.Tag)
 		}
 	}
-	if slices.Sort(got); strings.Join(got, ", ") != states {
+	slices.Sort(got)
+	if strings.Join(got, ", ") != states {
 		r.t.Fatalf("on day %.0f: %s; want %s\n%s", r.clock.Now().Sub(start).Hours()/24, strings.Join(got, ", "), states, r.log)
 	}
 	slices.Sort(trusted)
@@ -271,7 +272,8 @@ func TestRollovers(t *testing.T) {
 					} else {
 						r.see(step.do)
 					}
-					if r.want(step.want); restarts {
+					r.want(step.want)
+					if restarts {
 						r.restart(configured).want(step.want)
 					}
 				}

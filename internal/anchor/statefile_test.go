@@ -122,7 +122,8 @@ func TestASecondProcessWaitsForTheLock(t *testing.T) {
 	written := first.read()
 	second.see("A B C D by A")
 	second.Poll()
-	if first.wantLog("is in use by another process", 1); first.read() != written || second.StateProblem() == nil {
+	first.wantLog("is in use by another process", 1)
+	if first.read() != written || second.StateProblem() == nil {
 		t.Fatal("the second process wrote, or does not know that it cannot")
 	}
 	first.Close()
@@ -163,7 +164,8 @@ func TestOnlyTheLockHolderMovesACorruptFile(t *testing.T) {
 	write(t, r.path, "{")
 	r.rival("A")
 	CheckState(r.path, r.log)
-	if r.wantLog("is corrupt", 2); r.read() != "{" {
+	r.wantLog("is corrupt", 2)
+	if r.read() != "{" {
 		t.Error(r.files())
 	}
 }

@@ -31,7 +31,8 @@ func (r *rig) wantIn(state State, names ...string) {
 	for _, name := range names {
 		want = append(want, keys[name].Tag())
 	}
-	if slices.Sort(want); !slices.Equal(r.tagsIn(state), want) {
+	slices.Sort(want)
+	if !slices.Equal(r.tagsIn(state), want) {
 		r.t.Errorf("want %v %s, got %v", names, state, r.Status())
 	}
 }
@@ -81,7 +82,8 @@ func TestUntrustedKeySigningKeys(t *testing.T) {
 	r.see("A B c Z by A")
 	r.Poll()
 	r.wantIn(Untrusted, "B")
-	if r.wantLog("[WARNING]", 1); r.Points()[example] != before {
+	r.wantLog("[WARNING]", 1)
+	if r.Points()[example] != before {
 		t.Error("the point was replaced, and with it all that was validated")
 	}
 	r.see("A Z by A")

@@ -98,7 +98,8 @@ func TestEdits(t *testing.T) {
 	before := r.Points()
 	for _, text := range []string{"\nexample. DS 2 13 2 AB", "\nexample. DS 2 13 2 AB", "", "example. DS 1 13 2 HEX ; as it was"} {
 		write(t, r.path, expand(text))
-		if r.Poll(); !maps.Equal(r.Points(), before) {
+		r.Poll()
+		if !maps.Equal(r.Points(), before) {
 			t.Errorf("%q replaced the points, and with them all that was validated", text)
 		}
 	}

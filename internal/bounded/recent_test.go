@@ -75,7 +75,8 @@ func TestRecentStaysBoundedUnderConcurrentUse(t *testing.T) {
 			}
 		})
 	}
-	if wg.Wait(); r.held() > 2*room {
+	wg.Wait()
+	if r.held() > 2*room {
 		t.Errorf("%d bytes are held", r.held())
 	}
 }

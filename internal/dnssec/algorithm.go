@@ -87,7 +87,8 @@ func AlgorithmName(algorithm uint8) string {
 
 // AlgorithmByName looks a mnemonic up, in any case.
 func AlgorithmByName(name string) (algorithm uint8, ok bool) {
-	switch name = strings.ToUpper(name); name {
+	name = strings.ToUpper(name)
+	switch name {
 	case mldsa44Name, "ML-DSA-44": // as FIPS 204 spells it
 		return MLDSA44, true
 	case "NSEC3RSASHA1", "RSASHA1NSEC3SHA1": // as BIND and others spell it

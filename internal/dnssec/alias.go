@@ -60,14 +60,15 @@ func Leads(answer, authority Section, name dnsname.Name, qtype uint16) []Lead {
 		home := Home(name, qtype)
 		if set != nil {
 			home = Home(set.Owner, set.Type)
-		} else if set = authority.SOA(home); set != nil {
-			home = set.Owner
+		} else if soa := authority.SOA(home); soa != nil {
+			set, home = soa, soa.Owner
 		}
 		lead := Lead{Name: home, Unanswered: set == nil && len(leads) > 0}
 		if set != nil && len(set.Sigs) > 0 && home.Within(set.Sigs[0].Signer) {
 			lead = Lead{Name: set.Sigs[0].Signer, Signed: true}
 		}
-		if leads = append(leads, lead); next == "" || !FollowsAliases(qtype) {
+		leads = append(leads, lead)
+		if next == "" || !FollowsAliases(qtype) {
 			break
 		}
 		name = next
@@ -89,7 +90,8 @@ func Destination(answer Section, name dnsname.Name, qtype uint16) *RRset {
 
 // step returns the RRset that answers or redirects name, and where it leads.
 func (s Section) step(name dnsname.Name, qtype uint16) (set *RRset, next dnsname.Name) {
-	if set = s.DNAME(name, dnsname.Root); set != nil {
+	set = s.DNAME(name, dnsname.Root)
+	if set != nil {
 		if target, ok := set.Target(); ok {
 			if moved, fits := name.Rebase(set.Owner, target); fits {
 				next = moved
@@ -102,7 +104,8 @@ func (s Section) step(name dnsname.Name, qtype uint16) (set *RRset, next dnsname
 			return set, ""
 		}
 	}
-	if set = s.Find(name, dns.TypeCNAME); set != nil {
+	set = s.Find(name, dns.TypeCNAME)
+	if set != nil {
 		next, _ = set.Target()
 	}
 	return set, next

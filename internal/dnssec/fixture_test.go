@@ -94,7 +94,8 @@ func TestEveryAlgorithm(t *testing.T) {
 						t.Errorf("a damaged signature passes: %s", name)
 					}
 				}
-				if set.Sigs[0].OrigTtl++; verify(set, keys) == nil {
+				set.Sigs[0].OrigTtl++
+				if verify(set, keys) == nil {
 					t.Error("changed data passes")
 				}
 			})

@@ -71,7 +71,8 @@ func TestAPreparedMLDSAKeyIsChargedItsMemory(t *testing.T) {
 		keys.Keys = append(keys.Keys, key)
 	}
 	taken := heap() - before
-	if t.Logf("%d bytes a key", taken/len(keys.Keys)); keys.Size() < taken*9/10 || keys.Size() > taken*11/10 {
+	t.Logf("%d bytes a key", taken/len(keys.Keys))
+	if keys.Size() < taken*9/10 || keys.Size() > taken*11/10 {
 		t.Errorf("the keys take %d bytes, and are charged %d", taken, keys.Size())
 	}
 }

@@ -255,7 +255,10 @@ func TestHashBudget(t *testing.T) {
 			proof, failure := prove(&checker, question, spans)
 			if left == free.Hashes {
 				wantCode(t, failure, passes)
-			} else if wantCode(t, failure, overspent); proof.Fact != Unproved || checker.Hashes > limits.Hashes {
+				continue
+			}
+			wantCode(t, failure, overspent)
+			if proof.Fact != Unproved || checker.Hashes > limits.Hashes {
 				t.Errorf("%s with %d hashes left: %v after %d", question, left, proof.Fact, checker.Hashes)
 			}
 		}

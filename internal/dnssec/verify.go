@@ -74,10 +74,12 @@ func (c *Checker) Verify(set *RRset, keys KeySet) (Verified, *fault.Failure) {
 			}
 			continue
 		}
-		if tried++; tried > limits.SignaturesPerRRset {
+		tried++
+		if tried > limits.SignaturesPerRRset {
 			return Verified{}, fault.Spent(keys.Zone, limits.SignaturesPerRRset, fault.SignaturesPerRRset)
 		}
-		if failure = c.checkSignature(s, set, sig, owner, keys); failure == nil {
+		failure = c.checkSignature(s, set, sig, owner, keys)
+		if failure == nil {
 			verified := c.verified(set, sig, owner)
 			verified.Repeats = len(s.rdata) < len(set.Records)
 			return verified, nil
@@ -149,7 +151,8 @@ func (c *Checker) checkSignature(s *scratch, set *RRset, sig Signature, owner dn
 		if !key.made(sig) {
 			continue
 		}
-		if tried++; tried > limits.KeysPerTag {
+		tried++
+		if tried > limits.KeysPerTag {
 			break
 		}
 		// Hashing is paid for even when the memo knows the result.

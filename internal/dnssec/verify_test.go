@@ -88,7 +88,8 @@ func TestDates(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			set := signed(zoneKey, "example.", "host.example. 300 A 192.0.2.1", c.at.Add(c.from), c.at.Add(c.until))
 			verified, failure := (&Checker{Now: c.at}).Verify(set, exampleKeys())
-			if wantCode(t, failure, c.want); verified.TTL != c.ttl {
+			wantCode(t, failure, c.want)
+			if verified.TTL != c.ttl {
 				t.Errorf("TTL %d, want %d", verified.TTL, c.ttl)
 			}
 		})
@@ -135,7 +136,8 @@ func TestSignerAndLabels(t *testing.T) {
 				set = Group(testnet.Rename(set.AppendTo(nil), c.servedAs))[0]
 			}
 			verified, failure := (&Checker{Now: now}).Verify(set, signingKeys(c.zone, zoneKey.DNSKEY(c.zone)))
-			if wantCode(t, failure, c.want); verified.Encloser.String() != c.encloser {
+			wantCode(t, failure, c.want)
+			if verified.Encloser.String() != c.encloser {
 				t.Errorf("encloser %q, want %q", verified.Encloser, c.encloser)
 			}
 		})
@@ -155,7 +157,8 @@ func TestKeysThatMaySign(t *testing.T) {
 	if keys := (Algorithms{Disabled: []uint8{dns.ED25519}}).SigningKeys(set); len(keys.Keys) > 0 {
 		t.Error("a disabled algorithm signs")
 	}
-	if record.Protocol = 2; len(Algorithms{}.SigningKeys(set).Keys) > 0 {
+	record.Protocol = 2
+	if len(Algorithms{}.SigningKeys(set).Keys) > 0 {
 		t.Error("a key of protocol 2 signs")
 	}
 }
@@ -214,7 +217,8 @@ func TestBudget(t *testing.T) {
 			checker := c.spent
 			checker.Now = now
 			_, failure := checker.Verify(c.set, signingKeys("example.", append(sameTag(c.collisions), zoneKey.DNSKEY("example."))...))
-			if wantCode(t, failure, c.want); checker.Checks != c.checks || checker.Failed != c.failed {
+			wantCode(t, failure, c.want)
+			if checker.Checks != c.checks || checker.Failed != c.failed {
 				t.Errorf("%d checks and %d failed, want %d and %d", checker.Checks, checker.Failed, c.checks, c.failed)
 			}
 		})

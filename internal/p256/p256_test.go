@@ -206,7 +206,8 @@ func TestOnlyGoodSignaturesEarnATable(t *testing.T) {
 	if k.key.table.Load() != nil {
 		t.Fatal("the table came early")
 	}
-	if k.key.Verify(digest, signature); k.key.table.Load() == nil {
+	k.key.Verify(digest, signature)
+	if k.key.table.Load() == nil {
 		t.Fatal("a hot key has no table")
 	}
 }
@@ -273,7 +274,8 @@ func BenchmarkVerify(b *testing.B) {
 			b.ReportAllocs()
 			k.key.table.Store(path.table)
 			for b.Loop() {
-				if k.key.uses.Store(0); !k.key.Verify(digest, signature) {
+				k.key.uses.Store(0)
+				if !k.key.Verify(digest, signature) {
 					b.Fatal("a good signature fails")
 				}
 			}

@@ -97,7 +97,8 @@ func TestAFieldThatIsGoneOrChangedIsReported(t *testing.T) {
 	} {
 		s := At(c.handler)
 		got := readLike(s, c.field, c.zero)
-		if s.Text("from"); s.Complete() || !reflect.DeepEqual(got, c.zero) { // a later success must not hide it
+		s.Text("from")
+		if s.Complete() || !reflect.DeepEqual(got, c.zero) { // a later success must not hide it
 			t.Errorf("%s: got %v (found: %t)", name, got, s.Complete())
 		}
 	}

@@ -94,7 +94,8 @@ func TestPoll(t *testing.T) {
 		{gone, 3, false, true},
 		{"3", 3, false, false},
 	} {
-		if write(t, path, step.text); step.text == gone {
+		write(t, path, step.text)
+		if step.text == gone {
 			os.Remove(path)
 		}
 		if changed, err := w.Poll(); w.Value != step.value || changed != step.changed || (err != nil) != step.failed {

@@ -35,7 +35,8 @@ func (d *descent) nextCut() *Cut {
 	var end, obstacle *Cut
 	for name, slack := d.zone.Name, limits.LabelsAhead; name != d.target && slack > 0; {
 		name = name.Toward(d.target)
-		if end = d.known(name, d.zone.point); end == nil {
+		end = d.known(name, d.zone.point)
+		if end == nil {
 			end = d.learn(name, obstacle != nil && obstacle.Failure != nil)
 		}
 		// NXNAME may stand for an empty non-terminal, so it denies a name below only if that is denied too.

@@ -27,7 +27,8 @@ func (m *signatureMemo) Has(f dnssec.Fingerprint) bool {
 	defer m.mu.Unlock()
 	_, found := m.newer[f]
 	if !found {
-		if _, found = m.older[f]; found {
+		_, found = m.older[f]
+		if found {
 			delete(m.older, f)
 			m.add(f) // what is in use stays
 		}
@@ -42,7 +43,8 @@ func (m *signatureMemo) Add(f dnssec.Fingerprint) {
 }
 
 func (m *signatureMemo) add(f dnssec.Fingerprint) {
-	if m.newer[f] = struct{}{}; len(m.newer) >= m.half {
+	m.newer[f] = struct{}{}
+	if len(m.newer) >= m.half {
 		clear(m.older)
 		m.newer, m.older = m.older, m.newer
 	}

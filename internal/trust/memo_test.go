@@ -14,7 +14,8 @@ func TestTheMemoKeepsWhatIsInUseWithinItsCapacity(t *testing.T) {
 		if m.Has(dnssec.Fingerprint{i}) {
 			t.Fatalf("%d was never added", i)
 		}
-		if m.Add(dnssec.Fingerprint{i}); !m.Has(inUse) || m.len() > capacity {
+		m.Add(dnssec.Fingerprint{i})
+		if !m.Has(inUse) || m.len() > capacity {
 			t.Fatalf("after %d: %d entries, or the one in use is gone", i, m.len())
 		}
 	}

@@ -149,7 +149,8 @@ func (p *Prover) RRset(zone *Cut, authority dnssec.Section, set *dnssec.RRset) (
 	if set.Type == dns.TypeDS || set.Type == dns.TypeDNAME || set.Type == dns.TypeSOA {
 		return signed, set.Fails(fault.ForbiddenWildcard, zone.Name) // RFC 4592 §4.1, §4.4, §4.6
 	}
-	if signed.Proof, failure = p.Expansion(zone, authority, set, verified.Encloser); failure == nil {
+	signed.Proof, failure = p.Expansion(zone, authority, set, verified.Encloser)
+	if failure == nil {
 		signed.TTL = min(signed.TTL, signed.Proof.TTL())
 		set.CapTTL(signed.TTL)
 	}

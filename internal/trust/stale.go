@@ -111,7 +111,8 @@ func (w *Walker) standIn(old, failed *Cut) {
 	c := old.again()
 	// The zone's own keys are fresh wherever they can be had.
 	if ownKeysFail := failed.Kind == Broken && failed.Name == c.Name; c.Kind == Secure && !ownKeysFail {
-		if w.learnKeys(c); c.Failure != nil {
+		w.learnKeys(c)
+		if c.Failure != nil {
 			c = old.again()
 		}
 	}

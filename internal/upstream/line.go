@@ -143,7 +143,8 @@ func (r *routes) linesFor(q *Question, asked *line, passedOver func(*line) bool)
 		return slices.DeleteFunc(lines, func(l *line) bool { return l == nil })
 	}
 	for l := own; l != nil; l = r.lineFor(q.Name, l) {
-		if lines = append(lines, l); !l.hasNext() || !passedOver(l) {
+		lines = append(lines, l)
+		if !l.hasNext() || !passedOver(l) {
 			break
 		}
 	}

@@ -66,11 +66,13 @@ func (s *sending) send(a attempt) outcome {
 	refused := o.msg != nil && !o.answered() && !o.rcodeIn(dns.RcodeServerFailure)
 	switch {
 	case a.option != nil && (refused || s.mayRepeat(&o)):
-		if o = s.once(plain); o.answered() && len(s.question.Options) == 0 {
+		o = s.once(plain)
+		if o.answered() && len(s.question.Options) == 0 {
 			s.pool.noteRejection(o.from, a)
 		}
 	case a.stream != plain.stream && s.mayRepeat(&o):
-		if o = s.once(plain); o.msg != nil {
+		o = s.once(plain)
+		if o.msg != nil {
 			o.from.losesLarge.Reset() // now it is TCP that fails
 		}
 	case s.to == nil || len(s.to.line.sources) == 1: // with another source to ask, nobody waits for the probe
@@ -126,7 +128,8 @@ func (s *sending) whole(a attempt) outcome {
 
 func (s *sending) once(a attempt) outcome {
 	o, q := outcome{attempt: a, from: s.to}, s.question
-	if o.failure = s.account.SpendQuery(q.Name); o.failure != nil {
+	o.failure = s.account.SpendQuery(q.Name)
+	if o.failure != nil {
 		return o
 	}
 	var (
@@ -155,7 +158,8 @@ func (s *sending) once(a attempt) outcome {
 	o.from.noteReply(s.pool.Now)
 	o.from.noteArrival(response.Msg, a)
 	s.pool.noteSignatures(o.from, response.Msg)
-	if o.failure = s.account.SpendBytes(q.Name, o.size); o.failure == nil {
+	o.failure = s.account.SpendBytes(q.Name, o.size)
+	if o.failure == nil {
 		o.msg = response.Msg
 		dnssec.KeepOctets(o.msg.Answer)
 	}

@@ -112,8 +112,8 @@ func (h *hearing) read(reply *upstream.Reply, reusable bool) (failure *fault.Fai
 	h.walker.Expect(reply, h.name, h.judge.question.Type)
 	h.judge.reusable, h.judge.secondOpinion = reusable, h.session.Moved()
 	h.found, failure = h.judge.readName(h.name, reply)
-	if !h.walker.Met(failure) {
-		reply.Blame(failure)
+	if h.walker.Met(failure) {
+		return failure
 	}
-	return failure
+	return reply.Blame(failure)
 }

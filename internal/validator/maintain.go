@@ -102,7 +102,7 @@ func (v *Validator) Maintain(ctx context.Context) {
 func (v *Validator) refresh(ctx context.Context, name dnsname.Name) (c *trust.Cut) {
 	r := v.newResolution(ctx, Question{}, true)
 	defer r.close()
-	r.insist(name, nil, func() *fault.Failure {
+	_ = r.insist(name, nil, func() *fault.Failure { // the cut has the failure
 		c = r.walker.Refresh(name)
 		return c.Failure
 	})

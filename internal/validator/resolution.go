@@ -154,7 +154,8 @@ func (r *resolution) ask(zone *trust.Cut) (failure *fault.Failure) {
 	if !zone.Exempt() && r.session.ExpectsStripping() {
 		r.walker.Anticipate(&r.asked, zone)
 	}
-	if r.first, failure = r.session.Ask(sent); failure != nil {
+	r.first, failure = r.session.Ask(sent)
+	if failure != nil {
 		return failure
 	}
 	r.reply = r.first
@@ -224,7 +225,8 @@ func (r *resolution) settle(name dnsname.Name) (next dnsname.Name, failure *faul
 		if r.out.gap != nil && r.signedCopy == nil && r.reply != nil {
 			return "", nil
 		}
-		if r.reply, failure = r.follow(name); failure != nil {
+		r.reply, failure = r.follow(name)
+		if failure != nil {
 			return "", failure
 		}
 	}

@@ -66,8 +66,11 @@ func TestWeAgreeWithUnbound(t *testing.T) {
 			agreed[c.ours.verdict]++
 		} else if i := slices.IndexFunc(differences, func(d difference) bool { return d.fits(c) }); i >= 0 {
 			explained[differences[i].why]++
-		} else if unexplained++; unexplained <= 20 {
-			t.Errorf("%v DO=%v CD=%v\nwe: %v\nUnbound: %v\nupstream: %v", &query.Question[0], edns.DO(query), query.CheckingDisabled, c.ours, c.theirs, c.upstream)
+		} else {
+			unexplained++
+			if unexplained <= 20 {
+				t.Errorf("%v DO=%v CD=%v\nwe: %v\nUnbound: %v\nupstream: %v", &query.Question[0], edns.DO(query), query.CheckingDisabled, c.ours, c.theirs, c.upstream)
+			}
 		}
 	}
 	t.Logf("of %d questions, %d unexplained; agreed: %v", *questions, unexplained, agreed)

@@ -77,7 +77,8 @@ func expectAll(t *testing.T, c ts.Client, lookups ...lookup) {
 			for _, rr := range testnet.StripDNSSEC(c.Expect(l.question, l.verdict, edits...)).Answer {
 				data = append(data, strings.TrimPrefix(rr.String(), rr.Header().String()))
 			}
-			if slices.Sort(data); strings.Join(data, ", ") != l.data {
+			slices.Sort(data)
+			if strings.Join(data, ", ") != l.data {
 				t.Errorf("%s: got %q, want %q", l.question, data, l.data)
 			}
 		}

@@ -74,7 +74,8 @@ func getaddrinfo(t *testing.T, compiler string, want map[string]string, running 
 		running.Go(func() {
 			out, err := exec.Command(client, strings.Fields(name)...).CombinedOutput()
 			found := strings.Fields(string(out))
-			if slices.Sort(found); err != nil || strings.Join(found, " ") != addresses {
+			slices.Sort(found)
+			if err != nil || strings.Join(found, " ") != addresses {
 				t.Errorf("%s: %s: got %v (%v), want %s", compiler, name, found, err, addresses)
 			}
 		})
