@@ -2,7 +2,6 @@ package budget
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
 
 	"github.com/corednstrustchain/coredns-trustchain/internal/dnsname"
@@ -16,8 +15,9 @@ type Account struct {
 	// sources is how many may be asked. Each has its own share of queries, so a bad one cannot use up that of a good one.
 	sources atomic.Int64
 	// overflows counts the replies that were too large to hold.
-	overflows, lane atomic.Int32
-	lanes           [limits.LargeReplies]sync.Mutex
+	overflows atomic.Int32
+	// room, once it is needed, holds a value for each large reply that is on its way.
+	room atomic.Pointer[chan struct{}]
 }
 
 // NewAccount returns one with nothing spent.
@@ -74,13 +74,14 @@ func (a *Account) SpendBytes(name dnsname.Name, bytes int) *fault.Failure {
 // AwaitRoom waits until a reply that is known to be large may be asked for, since it is unpacked before it can be paid for.
 // It fails if one that went before it was too large. Otherwise the caller calls done once it has the reply.
 func (a *Account) AwaitRoom(name dnsname.Name) (done func(), _ *fault.Failure) {
-	before, lane := a.overflows.Load(), &a.lanes[a.lane.Add(1)%limits.LargeReplies]
-	lane.Lock()
+	a.room.CompareAndSwap(nil, new(make(chan struct{}, limits.LargeReplies)))
+	before, room := a.overflows.Load(), *a.room.Load()
+	room <- struct{}{}
 	if a.overflows.Load() != before {
-		lane.Unlock()
+		<-room
 		return nil, fault.Spent(name, limits.ReplyBytes, fault.ReplyBytes)
 	}
-	return lane.Unlock, nil
+	return func() { <-room }, nil
 }
 
 // SpendLink pays for following an alias through the whole server, where the next look-up may do so again.

@@ -47,6 +47,10 @@ func TestOneQueryHasOneAccount(t *testing.T) {
 			overBudget(deep+" A", limits.UpstreamQueries, "upstream queries"), sent(limits.UpstreamQueries),
 		},
 		"so does what they unpack to": {padded(slices.Repeat([]dns.RR{large}, 1000)...), overBudget(deep+" A", limits.ReplyBytes, "bytes")},
+		"no more are asked for once one is too large": {
+			padded(slices.Repeat([]dns.RR{large}, 3000)...), delay(roundTrip), overBudget(deep+" A", limits.ReplyBytes, "bytes"),
+			sentWhere("queries over TCP", limits.LargeReplies, func(q testnet.Query) bool { return q.TCP }),
+		},
 		"look-ups under one context share it": {
 			publish(numbered...), func(r *rig) {
 				ctx := budget.Share(context.Background())
