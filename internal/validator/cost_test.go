@@ -48,7 +48,7 @@ func TestOneQueryHasOneAccount(t *testing.T) {
 		},
 		"so does what they unpack to": {padded(slices.Repeat([]dns.RR{large}, 1000)...), overBudget(deep+" A", limits.ReplyBytes, "bytes")},
 		"no more are asked for once one is too large": {
-			padded(slices.Repeat([]dns.RR{large}, 3000)...), delay(roundTrip), overBudget(deep+" A", limits.ReplyBytes, "bytes"),
+			padded(slices.Repeat([]dns.RR{large}, 3700)...), delay(roundTrip), overBudget(deep+" A", limits.ReplyBytes, "bytes"),
 			sentWhere("queries over TCP", limits.LargeReplies, func(q testnet.Query) bool { return q.TCP }),
 		},
 		"look-ups under one context share it": {
