@@ -65,8 +65,10 @@ func TestAPreparedMLDSAKeyIsChargedItsMemory(t *testing.T) {
 	record, keys, before := draftKey().DNSKEY("example."), KeySet{}, heap()
 	for range 200 {
 		key, err := ParseKey(record)
-		if err != nil || key.Invalid() != nil {
-			t.Fatal(err, key)
+		for range 2 { // it stays prepared from its second use
+			if err != nil || key.Invalid() != nil {
+				t.Fatal(err, key)
+			}
 		}
 		keys.Keys = append(keys.Keys, key)
 	}
